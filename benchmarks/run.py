@@ -25,12 +25,12 @@ import models
 import numpy as np
 
 import certbchd as cb
-from certbchd.checker.equations import equations_for
-from certbchd.checker.shooting import shooting_for
-from certbchd.core import model
+from certbchd.checker.equations.newton import equations_for
+from certbchd.checker.periodic.shooting import shooting_for
+from certbchd.core.algebra.tape import Tape
 from certbchd.core.arithmetic import back_end
 from certbchd.core.brackets import expansion
-from certbchd.core.tape import Tape
+from certbchd.core.problem import model
 
 ROOT = Path(__file__).resolve().parent.parent
 

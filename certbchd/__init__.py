@@ -11,12 +11,12 @@ if TYPE_CHECKING:
     from .api.checking import check
     from .api.claims import Attraction, Contraction, Divergence, Inequality, Invariance, Orbit, Orbits, Remainder, Zeros
     from .api.design import largest_scaling, lyapunov_matrix
-    from .api.expansion import Field, expand
     from .api.problems import Problem, load
     from .api.proving import prove
     from .api.results import Result
-    from .api.series import Series, series
     from .api.systems import Schedule, System
+    from .bchd.field import Field, expand
+    from .bchd.series import Series, series
     from .core.errors import InputError
 
 # Modules load on first use, so that checking a certificate never runs the search's code.
@@ -27,11 +27,11 @@ _HOMES = {
         "Attraction", "Contraction", "Divergence", "Inequality", "Invariance", "Orbit", "Orbits", "Remainder", "Zeros",
     ],
     "api.design": ["largest_scaling", "lyapunov_matrix"],
-    "api.expansion": ["Field", "expand"],
+    "bchd.field": ["Field", "expand"],
     "api.problems": ["Problem", "load"],
     "api.proving": ["prove"],
     "api.results": ["Result"],
-    "api.series": ["Series", "series"],
+    "bchd.series": ["Series", "series"],
     "api.systems": ["Schedule", "System"],
     "core.errors": ["InputError"],
 }  # fmt: skip

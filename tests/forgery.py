@@ -9,8 +9,8 @@ import pytest
 
 from certbchd.checker.certificate import parse_json, verify
 from certbchd.core.arithmetic import back_end
-from certbchd.core.claims import read_single_claim
 from certbchd.core.errors import LimitError, Rejected
+from certbchd.core.problem.claims import read_single_claim
 from certbchd.core.workers import Context
 from certbchd.search.driver import decide
 

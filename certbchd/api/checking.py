@@ -13,12 +13,13 @@ from pathlib import Path
 from typing import Any
 
 from ..checker.certificate import parse_json, verify
-from ..core import claims, limits
+from ..core import limits
 from ..core.arithmetic import NAMES, back_end
 from ..core.errors import InputError, OutOfTime, Rejected
-from ..core.model import PERIOD
-from ..core.parser import Formula
-from ..core.reading import at, choice, shown
+from ..core.problem import claims
+from ..core.problem.model import PERIOD
+from ..core.problem.parser import Formula
+from ..core.problem.reading import at, choice, shown
 from ..core.workers import Context
 from .certificates import Certificate
 from .files import as_path, read_bytes

@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..core import claims
 from ..core.errors import InputError
-from ..core.reading import shown
+from ..core.problem import claims
+from ..core.problem.reading import shown
+from ..formats.values import plain
 from .systems import System, as_system
-from .values import plain
 
 Box = Mapping[Any, Sequence[Any]]
 

@@ -9,18 +9,18 @@ import numpy as np
 from flint import fmpq
 
 from ..checker.fields import truncation
+from ..core.algebra.calculus import flatten, jacobian
 from ..core.arithmetic import Floats
-from ..core.calculus import flatten, jacobian
 from ..core.errors import InputError
 from ..core.numbers import read_number, write_number
-from ..core.reading import choice, table
+from ..core.problem.reading import choice, table
+from ..formats.values import plain
 from ..search.floats import approximate, on_rows
 from ..search.writing import short_decimal
 from .claims import Box, Claim, Zeros, read_claim
 from .proving import prove
 from .results import Result
 from .systems import System, as_system
-from .values import plain
 
 _MOST_DOUBLINGS = 20
 

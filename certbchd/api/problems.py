@@ -8,15 +8,16 @@ from dataclasses import dataclass, replace
 from os import PathLike
 from typing import TYPE_CHECKING
 
-from ..core import claims, limits
+from ..core import limits
 from ..core.errors import InputError, near_miss
-from ..core.model import Model
-from ..core.parser import names_in
-from ..core.reading import at, shown
+from ..core.problem import claims
+from ..core.problem.model import Model
+from ..core.problem.parser import names_in
+from ..core.problem.reading import at, shown
+from ..formats.toml import read_tables
 from .claims import KINDS, Claim, read_claim
 from .files import as_path, read_bytes
 from .systems import System, system_of
-from .toml import read_tables
 
 if TYPE_CHECKING:
     from .results import Result

@@ -7,9 +7,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..core import claims
 from ..core.errors import LimitError
-from ..core.reading import choice
+from ..core.problem import claims
+from ..core.problem.reading import choice
 from ..core.workers import Context
 from ..search.driver import decide
 from ..search.effort import SOLVERS

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..core.algebra.expression import Expr, number
 from ..core.arithmetic import Floats
-from ..core.claims import Claim, read_single_claim
 from ..core.errors import InputError, near_miss
-from ..core.expression import Expr, number
 from ..core.numbers import floats_around, read_number
+from ..core.problem.claims import Claim, read_single_claim
 from ..report.text import printable
 from .certificates import Certificate
 
@@ -83,7 +83,7 @@ class Result:
         """As `to_numpy`, but exact: matrices of rationals or, for a metric, of expressions."""
         import sympy
 
-        from .symbolic import to_sympy
+        from ..formats.symbolic import to_sympy
 
         def stack(rows: list[Any]) -> Any:
             if rows and isinstance(rows[0], sympy.MatrixBase):

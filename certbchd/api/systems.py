@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from ..core.algebra.expression import Expr
 from ..core.arithmetic import Floats
 from ..core.errors import InputError
-from ..core.expression import Expr
-from ..core.model import at_parameters, read_model
-from ..core.reading import shown, table
-from .values import plain, symbols_in
+from ..core.problem.model import at_parameters, read_model
+from ..core.problem.reading import shown, table
+from ..formats.values import plain, symbols_in
 
 
 @dataclass(frozen=True)

@@ -9,15 +9,15 @@ from flint import fmpq
 
 from ..checker.evidence import Node
 from ..checker.tree import pieces
+from ..core.algebra.expression import ONE
 from ..core.arithmetic import Arithmetic, Flags, Floats, Intervals, back_end, concatenate
-from ..core.claims import Claim, read_single_claim
-from ..core.domain import enclose
 from ..core.errors import InputError
-from ..core.expression import ONE
-from ..core.model import Model, at_parameters
+from ..core.flow.transport import Leg, Plan, midpoints, period_legs
 from ..core.numbers import floats_around
-from ..core.region import Region
-from ..core.transport import Leg, Plan, midpoints, period_legs
+from ..core.problem.claims import Claim, read_single_claim
+from ..core.problem.domain import enclose
+from ..core.problem.model import Model, at_parameters
+from ..core.problem.region import Region
 from ..core.workers import Context
 from .results import Result, checked_claim, checked_document
 

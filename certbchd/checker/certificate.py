@@ -8,17 +8,23 @@ import numpy as np
 
 from ..core import limits
 from ..core.arithmetic import PRECISION, back_end
-from ..core.claims import VERDICTS, Claim, read_single_claim
 from ..core.errors import InputError, LimitError, Rejected, require
-from ..core.model import at_parameters
-from ..core.reading import at, shown
-from ..core.region import Region
+from ..core.problem.claims import VERDICTS, Claim, read_single_claim
+from ..core.problem.model import at_parameters
+from ..core.problem.reading import at, shown
+from ..core.problem.region import Region
 from ..core.workers import Context
 from .evidence import Node
 from .points import Point
 
 FORMAT = 1
-# Each kind's rule is `check` in the module of its name.
+# Each kind's module, under `checker` for its rule `check` and under `search` for its `find`.
+MODULES = {
+    **{kind: f"regions.{kind}" for kind in ("inequality", "divergence", "contraction", "invariance")},
+    "zeros": "equations.zeros",
+    **{kind: f"periodic.{kind}" for kind in ("orbit", "orbits", "remainder")},
+    "attraction": "attraction.attraction",
+}
 PARTIAL = ("zeros", "orbits")  # an unknown verdict can still certify solutions
 WHOLE_RANGE = ("zeros", "orbit", "orbits", "attraction")  # a refutation names the parameters' values in its result
 
@@ -70,7 +76,7 @@ def verify(document: Any, context: Context) -> tuple[Claim, str]:
             subject, preface = read_single_claim(at_parameters(claim.tables, values.value)), f"For {values}: "
             result = Node({key: value for key, value in result.value.items() if key != "parameters"}, "result")
         with np.errstate(all="ignore"):
-            return claim, preface + import_module(f"{__package__}.{claim.kind}").check(
+            return claim, preface + import_module(f"{__package__}.{MODULES[claim.kind]}").check(
                 subject, verdict, result, evidence, context
             )
     except RecursionError:

@@ -14,9 +14,9 @@ from flint import fmpq
 from ..core import limits
 from ..core.arithmetic import Floats
 from ..core.errors import InputError, Rejected
+from ..core.flow.transport import Plan
 from ..core.numbers import exact, floats_around, read_number
-from ..core.reading import shown
-from ..core.transport import Plan
+from ..core.problem.reading import shown
 
 _FLOATS = re.compile(r"[-+0-9.e ]*")
 _BATCH = re.compile(r".{1,65536}[^ ]*")  # split all at once, the words would take twenty times the text's memory

@@ -1,10 +1,10 @@
 """The fields that a claim is about, and the words for them."""
 
 from ..core.brackets import expansion
-from ..core.claims import Claim
-from ..core.model import Field, Model
-from ..core.parser import Condition, smooth
-from ..core.region import Region
+from ..core.problem.claims import Claim
+from ..core.problem.model import Field, Model
+from ..core.problem.parser import Condition, smooth
+from ..core.problem.region import Region
 
 
 def truncation(model: Model, order: int, form: str) -> Field:

@@ -6,14 +6,14 @@ from collections.abc import Iterable, Sequence
 
 from flint import fmpq
 
+from ..core.algebra.expression import Expr, number, substitute
+from ..core.algebra.polynomials import expanded
+from ..core.algebra.tape import Tape
 from ..core.arithmetic import Arithmetic, Intervals
-from ..core.domain import as_sign, enclose, is_above_zero
 from ..core.errors import LimitError, require
-from ..core.expression import Expr, number, substitute
-from ..core.parser import Condition
-from ..core.polynomials import expanded
-from ..core.region import Region
-from ..core.tape import Tape
+from ..core.problem.domain import as_sign, enclose, is_above_zero
+from ..core.problem.parser import Condition
+from ..core.problem.region import Region
 from .evidence import Node
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from ..core import limits
 from ..core.arithmetic import Flags, Floats
 from ..core.errors import require
-from ..core.region import Region
+from ..core.problem.region import Region
 from ..core.workers import Context
 from .evidence import Node
 

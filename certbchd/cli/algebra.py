@@ -5,8 +5,8 @@ import json
 import sys
 from argparse import Namespace
 
-from ..api import series as lyndon_series
-from ..core.reading import at
+from ..bchd import series as lyndon_series
+from ..core.problem.reading import at
 from .terminal import FINE
 
 
@@ -17,8 +17,8 @@ def series(options: Namespace) -> int:
 
 
 def expand(options: Namespace) -> int:
-    from ..api.expansion import Field, python_source
     from ..api.problems import load
+    from ..bchd.field import Field, python_source
 
     system = load(options.file).system
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():

@@ -17,9 +17,9 @@ from ..api.results import Result
 from ..api.spreading import spread
 from ..checker.certificate import parse_json, read_claim
 from ..core import limits
-from ..core.claims import VERDICTS, Claim
 from ..core.errors import InputError, Rejected, near_miss
-from ..core.reading import at
+from ..core.problem.claims import VERDICTS, Claim
+from ..core.problem.reading import at
 from ..core.workers import Context
 from ..report.junit import Case, require_free_for_junit, write_junit
 from ..report.text import printable

@@ -13,11 +13,11 @@ import numpy as np
 from flint import fmpq, fmpq_mat
 
 from . import limits
-from .calculus import derive, jacobian
-from .expression import ONE, ZERO, Expr, linear
-from .model import Field, Model
-from .parser import smooth
-from .polynomials import Ring
+from .algebra.calculus import derive, jacobian
+from .algebra.expression import ONE, ZERO, Expr, linear
+from .algebra.polynomials import Ring
+from .problem.model import Field, Model
+from .problem.parser import smooth
 
 Words = list[Any]  # item k: the coefficients of the words of length k, as a flat array of rationals
 Vector = list[Any]  # of expressions or of polynomials

@@ -9,8 +9,8 @@ from typing import Any
 
 from ..api.results import Result, checked_claim
 from ..checker.evidence import Node
-from ..core.claims import Claim
-from ..core.model import TABLES
+from ..core.problem.claims import Claim
+from ..core.problem.model import TABLES
 
 _MOST_LISTED = 24
 _SINGULAR = {"zeros": "zero", "undecided": "undecided box", "witnesses": "witness", "orbits": "solution"}

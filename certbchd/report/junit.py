@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ..api.files import read_bytes, write_atomically
 from ..core.errors import InputError
-from ..core.reading import at
+from ..core.problem.reading import at
 from .text import printable
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from .. import __version__
 from ..api.results import Result
-from ..core.parser import RESERVED, names_in
+from ..core.problem.parser import RESERVED, names_in
 from .contents import Entry, Section, figure_rows, notation, sections_of
 from .tex_math import formula, sentence
 from .tex_text import escaped, symbols

@@ -4,13 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..checker import exclusion, invariance, signs
+from ..checker.attraction.funnel import box_region
+from ..checker.equations import exclusion
 from ..checker.evidence import Node
-from ..checker.funnel import box_region
-from ..checker.remainder import with_periods
+from ..checker.periodic.remainder import with_periods
+from ..checker.regions import invariance, signs
 from ..checker.tree import Subdivision, pieces, subdivide
 from ..core.arithmetic import Floats
-from ..core.region import Region
+from ..core.problem.region import Region
 from ..core.workers import Context
 from .scene import Scene
 

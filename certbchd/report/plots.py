@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from ..api.results import Result
 from ..core.errors import InputError
-from ..core.reading import choice
+from ..core.problem.reading import choice
 from . import orbit_views, region_views
 from .canvas import STYLE, legible
 from .scene import Scene

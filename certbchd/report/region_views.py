@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.transforms import Affine2D
 
-from ..checker import divergence, inequality
 from ..checker.fields import phases, truncation
+from ..checker.regions import divergence, inequality
+from ..core.algebra.expression import Expr
 from ..core.arithmetic import Floats
-from ..core.expression import Expr
 from . import leaves as ways
 from .canvas import (
     BLUE,

@@ -9,11 +9,11 @@ import numpy as np
 from ..api.results import Result, checked_document
 from ..api.tubes import subject
 from ..checker.evidence import Node
+from ..core.algebra.expression import Expr
 from ..core.arithmetic import Floats, back_end
 from ..core.errors import InputError, near_miss
-from ..core.expression import Expr
 from ..core.numbers import floats_around, read_number
-from ..core.reading import shown
+from ..core.problem.reading import shown
 from ..search.floats import on_rows, region_samples
 from .canvas import padded
 

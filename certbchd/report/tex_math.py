@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from ..core.expression import FUNCTIONS, variable
-from ..core.parser import NAME, Formula, parse
+from ..core.algebra.expression import FUNCTIONS, variable
+from ..core.problem.parser import NAME, Formula, parse
 from .tex_text import escaped
 
 # The checker's own notation. A # stands for the order M.

@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from ..checker.orbit import distances
+from ..checker.periodic.orbit import distances
 from ..core import limits
 from ..core.arithmetic import Floats
-from ..core.claims import read_single_claim
 from ..core.errors import InputError, OutOfTime
-from ..core.model import at_parameters, read_model
 from ..core.numbers import exact, write_number
+from ..core.problem.claims import read_single_claim
+from ..core.problem.model import at_parameters, read_model
 from ..core.workers import Context
 from ..search.driver import decide
-from ..search.starts import truncation_zero
+from ..search.periodic.starts import truncation_zero
 from .scene import Scene, ends
 
 _LEAST_ORDERS = 4

@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from ..checker.certificate import FORMAT, PARTIAL, WHOLE_RANGE, verify
+from ..checker.certificate import FORMAT, MODULES, PARTIAL, WHOLE_RANGE, verify
 from ..core import limits
 from ..core.arithmetic import PRECISION, Floats, back_end
-from ..core.claims import Claim, read_single_claim
 from ..core.errors import OutOfTime, Rejected
-from ..core.model import at_parameters
-from ..core.region import Region
+from ..core.problem.claims import Claim, read_single_claim
+from ..core.problem.model import at_parameters
+from ..core.problem.region import Region
 from ..core.workers import Context
 from .effort import Effort, Finding, Undecided
 from .floats import box_samples
-from .witnesses import exact_points
+from .regions.witnesses import exact_points
 from .writing import point_json
 
 _PRECISIONS = (PRECISION, 256, 1024, limits.PRECISION)
@@ -40,7 +40,7 @@ class Outcome:
 
 def _at_samples(claim: Claim, samples: list[Floats], effort: Effort) -> Iterator[Finding]:
     """The claim at single values of the parameters, each finding with those values in its result."""
-    module, ranges = import_module(f"{__package__}.{claim.kind}"), Region.of(claim.model.ranges)
+    module, ranges = import_module(f"{__package__}.{MODULES[claim.kind]}"), Region.of(claim.model.ranges)
     lower, upper = ranges.outer(effort.exact)
     for sample in samples:
         point = next(exact_points(ranges, sample, sample, sample + 1e-4 * (upper - lower), effort.exact))
@@ -53,8 +53,7 @@ def _at_samples(claim: Claim, samples: list[Floats], effort: Effort) -> Iterator
 
 
 def _search(claim: Claim, effort: Effort) -> Finding:
-    """Each kind's search is `find` in the module of its name."""
-    find = import_module(f"{__package__}.{claim.kind}").find
+    find = import_module(f"{__package__}.{MODULES[claim.kind]}").find
     if not (claim.model.ranges and claim.kind in WHOLE_RANGE):
         return find(claim, effort)
     samples = list(box_samples(*Region.of(claim.model.ranges).outer(effort.exact), 4)[:7])

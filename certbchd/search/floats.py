@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from flint import fmpq
 
-from ..core import tape as t
+from ..core.algebra import tape as t
+from ..core.algebra.expression import FUNCTIONS, Expr
 from ..core.arithmetic import Floats, back_end
-from ..core.domain import float_bounds
-from ..core.expression import FUNCTIONS, Expr
 from ..core.numbers import floats_around
-from ..core.region import Region
+from ..core.problem.domain import float_bounds
+from ..core.problem.region import Region
 
 _TEMPLATES = {
     t.CONSTANT: "{c}",

@@ -6,9 +6,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..core.arithmetic import Floats
-from ..core.model import Model
-from ..core.region import Region
-from ..core.transport import midpoints
+from ..core.flow.transport import midpoints
+from ..core.problem.model import Model
+from ..core.problem.region import Region
 from .effort import Effort, Undecided
 from .frontier import Frontier, Splitter
 from .writing import point_text

@@ -10,8 +10,8 @@ from flint import fmpq
 from numpy.typing import ArrayLike
 
 from ..core.arithmetic import Floats
+from ..core.flow.transport import Plan
 from ..core.numbers import exact, read_number, write_number
-from ..core.transport import Plan
 
 
 def floats_text(values: ArrayLike) -> str:

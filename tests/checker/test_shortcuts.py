@@ -12,17 +12,17 @@ from flint import fmpq
 from forgery import accepted, altered, assert_rejected, cover, forged, genuine, problem, statement_of
 from periodic import SQUARE_WAVE, orbit_at_rest, row
 
-from certbchd.checker.equations import equations_for
-from certbchd.checker.shooting import shooting_for
+from certbchd.checker.equations.newton import equations_for
+from certbchd.checker.periodic.shooting import shooting_for
+from certbchd.core.algebra.expression import PI, apply, number, substitute, total, variable
+from certbchd.core.algebra.polynomials import Ring
 from certbchd.core.arithmetic import back_end
 from certbchd.core.brackets import expansion
-from certbchd.core.domain import float_bounds
 from certbchd.core.errors import InputError
-from certbchd.core.expression import PI, apply, number, substitute, total, variable
-from certbchd.core.model import _read_model
 from certbchd.core.numbers import floats_around, read_decimal
-from certbchd.core.polynomials import Ring
-from certbchd.core.reading import Scope
+from certbchd.core.problem.domain import float_bounds
+from certbchd.core.problem.model import _read_model
+from certbchd.core.problem.reading import Scope
 
 SYSTEM = {
     "dynamics": {"x": "1/4 + u + y - k*x", "y": "loss"},

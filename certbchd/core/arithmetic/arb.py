@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from flint import arb, arb_mat, ctx, fmpq
 
-from .. import tape as t
+from ..algebra import tape as t
 from ..limits import checkpoint
 from .interface import Data, Flags, Floats
 from .scalar import ScalarArithmetic, object_array

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..tape import Ode, Tape
+from ..algebra.tape import Ode, Tape
 
 Floats = NDArray[np.floating]  # always binary64
 Flags = Any  # an array of bool; NumPy's stubs cannot tell that from a scalar after all() or any()

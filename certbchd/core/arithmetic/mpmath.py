@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import tape as t
+from ..algebra import tape as t
 from ..limits import checkpoint
 from . import mpmath_basic as basic
 from . import mpmath_functions as functions

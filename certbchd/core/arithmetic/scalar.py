@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import tape as t
+from ..algebra import tape as t
 from ..limits import checkpoint
 from .interface import Arithmetic, Data
 

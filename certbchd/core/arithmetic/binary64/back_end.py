@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from ...algebra.tape import Ode, Tape
 from ...limits import checkpoint
-from ...tape import Ode, Tape
 from ..interface import Arithmetic, Data, Flags, Floats
 from . import arrays, machine, taylor
 from .constants import ratio

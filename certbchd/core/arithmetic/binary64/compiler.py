@@ -9,7 +9,7 @@ from typing import Any
 
 from numba import njit, types
 
-from ... import tape
+from ...algebra import tape
 
 Array = Any  # a C-contiguous NumPy array, inside compiled code
 

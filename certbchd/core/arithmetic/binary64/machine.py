@@ -7,7 +7,7 @@ from typing import Any
 
 from numba import types
 
-from ... import tape as t
+from ...algebra import tape as t
 from . import elementary as e
 from . import interval as i
 from .compiler import Array, compiled, inlined, kernel, reads, writes

@@ -4,7 +4,7 @@
 that do not move keep. A row has WIDTH lanes or, to save memory, one; then the other lanes of a load are ignored.
 """
 
-from ... import tape as t
+from ...algebra import tape as t
 from . import ball
 from .ball import ROUNDING, Ball
 from .compiler import Array, compiled, inlined, kernel, reads, writes

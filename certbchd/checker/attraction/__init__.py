@@ -1,0 +1,1 @@
+"""The rule for attraction, with one file for each route."""

@@ -1,0 +1,1 @@
+"""Rules for all solutions of a system of equations."""

@@ -1,0 +1,1 @@
+"""Rules about the period map and its fixed points."""

@@ -1,0 +1,1 @@
+"""Rules for claims that hold point by point on a region."""

@@ -1,0 +1,195 @@
+"""Tests, box by box, that a function is positive or that a symmetric matrix is positive definite.
+
+Mean value form: if g is C¹ on a box X that holds c, then g(X) ⊂ g(c) + ∇g(X)·(X − c).
+Second-order form: if g is C² there, then g(X) ⊂ g(c) + ∇g(c)·(X − c) + ½ (X − c)ᵀ·∇²g(X)·(X − c).
+Congruence: if TᵀST ≻ 0 for any square T, then T is regular and S ≻ 0.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.algebra.calculus import flatten, jacobian
+from ...core.algebra.expression import Expr, number, substitute, topological, variable
+from ...core.algebra.tape import Tape
+from ...core.arithmetic import Arithmetic, Flags, Floats, Intervals
+from ...core.arithmetic.matrices import is_definite, whitener
+from ...core.flow.transport import midpoints
+from ...core.numbers import exact
+from ...core.problem.domain import float_bounds
+from ...core.problem.region import Region
+
+OUTSIDE, NATURAL, CENTRED, SECOND_ORDER, EXACT_EDGE, CONGRUENT = range(1, 7)
+
+
+class Attempt(NamedTuple):
+    """Whether a centred form holds, and what it computed on the way."""
+
+    holds: Flags
+    centres: Floats
+    values: Intervals
+    slopes: Intervals
+
+
+class SignTest:
+    """On boxes in the variables of a region. It is about the expressions given, not the text that they came from."""
+
+    def __init__(self, exprs: Sequence[Expr], region: Region) -> None:
+        self.region, self.names = region, region.names
+        spans = zip(self.names, region.spans, strict=True)
+        points = {name: low.expr for name, (low, high) in spans if low.expr is high.expr}
+        self.exprs = substitute(exprs, points)
+        self.where = Tape(self.names, substitute([comparison.expr for comparison in region.where], points))
+        self.values = Tape(self.names, self.exprs)
+
+    @cached_property
+    def slopes(self) -> Tape:
+        """Gradients; then the expressions and the arguments of roots, which show them to be smooth."""
+        kinks = [n.args[0] for n in topological(self.exprs) if n.op in ("sqrt", "real_power") and n.variables]
+        return Tape(self.names, [*flatten(jacobian(self.exprs, self.names)), *self.exprs, *kinks])
+
+    def gradients(self, boxes: Intervals) -> tuple[Intervals, Intervals, Flags]:
+        """(batch, expressions, variables), the natural enclosure, and where the expressions are smooth."""
+        count = len(self.exprs) * len(self.names)
+        outputs = boxes.arithmetic.evaluate(self.slopes, boxes)
+        natural = outputs[:, count : count + len(self.exprs)]
+        is_smooth = ~np.isnan(natural.bounds()[0]).any(1) & outputs[:, count + len(self.exprs) :].positive().all(1)
+        return outputs[:, :count].reshape(len(boxes), len(self.exprs), len(self.names)), natural, is_smooth
+
+    def outside(self, boxes: Intervals) -> Flags:
+        return boxes.arithmetic.evaluate(self.where, boxes).negative().any(1)
+
+    def holds(self, arithmetic: Arithmetic, rule: int, lower: Floats, upper: Floats) -> tuple[Flags]:
+        return (self.outside(arithmetic.boxes(lower, upper)) if rule == OUTSIDE else np.zeros(len(lower), bool),)
+
+
+class Positive(SignTest):
+    def __init__(self, expr: Expr, strict: bool, region: Region) -> None:
+        super().__init__([expr], region)
+        self.strict = strict
+        self._shifted: dict[tuple[int, ...], Positive] = {}
+
+    def passes(self, values: Intervals) -> Flags:
+        return values.arithmetic.above_zero(values.data, self.strict)
+
+    def at(self, boxes: Intervals) -> Intervals:
+        return boxes.arithmetic.evaluate(self.values, boxes)[:, 0]
+
+    def holds(self, arithmetic: Arithmetic, rule: int, lower: Floats, upper: Floats) -> tuple[Flags]:
+        if rule == NATURAL:
+            return (self.passes(self.at(arithmetic.boxes(lower, upper))),)
+        if rule == CENTRED:
+            return (self.centred(arithmetic, lower, upper).holds,)
+        if rule == SECOND_ORDER:
+            return (self.second_order(arithmetic, lower, upper),)
+        if rule == EXACT_EDGE:
+            return (np.array([self.exact_edge(arithmetic, *box) for box in zip(lower, upper, strict=True)], bool),)
+        return super().holds(arithmetic, rule, lower, upper)
+
+    def centred(self, arithmetic: Arithmetic, lower: Floats, upper: Floats) -> Attempt:
+        """The mean value form about the centre that makes its lower end largest; or, where g is monotone in some
+        variables, the natural enclosure on the face that holds the minimum."""
+        boxes = arithmetic.boxes(lower, upper)
+        gradients, _, is_smooth = self.gradients(boxes)
+        slopes = gradients[:, 0]
+        rising, falling = slopes.nonnegative(), (-slopes).nonnegative()
+        least, most = slopes.bounds()
+        share = np.nan_to_num(least / (least - most), nan=0.5)
+        centres = np.where(
+            rising, lower, np.where(falling, upper, np.clip(lower + share * (upper - lower), lower, upper))
+        )
+        values = self.at(arithmetic.points(centres))
+        holds = self.passes(values + (slopes * (boxes - centres)).sum())
+        monotone = rising | falling
+        retry = ~holds & monotone.any(1) & ~monotone.all(1)
+        if retry.any():
+            face = np.where(monotone, centres, lower)[retry], np.where(monotone, centres, upper)[retry]
+            holds[retry] = self.passes(self.at(arithmetic.boxes(*face)))
+        return Attempt(holds & is_smooth, centres, values, slopes)
+
+    @cached_property
+    def curvatures(self) -> Tape:
+        return Tape(self.names, flatten(jacobian(jacobian(self.exprs, self.names)[0], self.names)))
+
+    def second_order(self, arithmetic: Arithmetic, lower: Floats, upper: Floats) -> Flags:
+        boxes, centres, width = arithmetic.boxes(lower, upper), midpoints(lower, upper), len(self.names)
+        offsets = boxes - centres
+        gradients, values, _ = self.gradients(arithmetic.points(centres))
+        hessians = arithmetic.evaluate(self.curvatures, boxes).reshape(len(boxes), width, width)
+        products = offsets[:, :, None] * offsets[:, None, :]
+        least, most = products.bounds()
+        products = arithmetic.boxes(np.where(np.eye(width, dtype=bool), 0.0, least), most)  # squares are not negative
+        bound = values[:, 0] + (gradients[:, 0] * offsets).sum() + (hessians * products).sum().sum() * 0.5
+        return self.passes(bound) & self.gradients(boxes)[2]
+
+    def exact_edge(self, arithmetic: Arithmetic, lower: Floats, upper: Floats) -> bool:
+        """For a box that juts out of the region, whose ends need not be floats: measure from the exact end."""
+        inner_lower, inner_upper = self.region.inner(arithmetic)
+        sides = np.where(lower < inner_lower, 1, np.where(upper > inner_upper, -1, 0))
+        moved = np.flatnonzero(sides).tolist()
+        ends = [self.region.end(index, upper=bool(sides[index] < 0)) for index in moved]
+        key = tuple(sides.tolist())
+        if key not in self._shifted:
+            shift = {self.names[i]: end + variable(self.names[i]) for i, end in zip(moved, ends, strict=True)}
+            self._shifted[key] = Positive(substitute(self.exprs, shift)[0], self.strict, self.region)
+        offsets = arithmetic.boxes(lower[moved], upper[moved]) - arithmetic.boxes(*float_bounds(arithmetic, ends))
+        lower, upper = lower.copy(), upper.copy()
+        lower[moved], upper[moved] = offsets.bounds()
+        lower, upper = np.where(sides > 0, 0.0, lower)[None], np.where(sides < 0, 0.0, upper)[None]
+        shifted = self._shifted[key]
+        rounded = any(shifted.holds(arithmetic, rule, lower, upper)[0][0] for rule in (NATURAL, CENTRED))
+        return rounded or shifted.exact_face(arithmetic, lower, upper)
+
+    def exact_face(self, arithmetic: Arithmetic, lower: Floats, upper: Floats) -> bool:
+        """On the face of one box that holds the minimum, with its coordinates put in exactly: rounding hides a 0."""
+        boxes = arithmetic.boxes(lower, upper)
+        gradients, _, is_smooth = self.gradients(boxes)
+        rising, falling = gradients[0, 0].nonnegative(), (-gradients[0, 0]).nonnegative()
+        ends = np.where(rising, lower[0], upper[0])
+        face = {self.names[index]: number(exact(ends[index])) for index in np.flatnonzero(rising | falling).tolist()}
+        return (
+            is_smooth[0]
+            and self.passes(arithmetic.evaluate(Tape(self.names, substitute(self.exprs, face)), boxes))[0, 0]
+        )
+
+
+class Definite(SignTest):
+    def __init__(self, matrix: Sequence[Sequence[Expr]], region: Region) -> None:
+        rows, columns = np.triu_indices(len(matrix))
+        super().__init__([matrix[i][j] for i, j in zip(rows.tolist(), columns.tolist(), strict=True)], region)
+        self.places = np.zeros((len(matrix), len(matrix)), int)
+        self.places[rows, columns] = self.places[columns, rows] = np.arange(len(rows))
+
+    def at(self, boxes: Intervals) -> Intervals:
+        return boxes.arithmetic.evaluate(self.values, boxes)[:, self.places]
+
+    def holds(self, arithmetic: Arithmetic, rule: int, lower: Floats, upper: Floats) -> tuple[Flags]:
+        if rule == NATURAL:
+            return (is_definite(self.at(arithmetic.boxes(lower, upper))),)
+        if rule == CONGRUENT:
+            return (is_definite_scaled(self.at(arithmetic.boxes(lower, upper))),)
+        if rule == CENTRED:
+            return (self.centred(arithmetic, lower, upper).holds,)
+        return super().holds(arithmetic, rule, lower, upper)
+
+    def centred(self, arithmetic: Arithmetic, lower: Floats, upper: Floats) -> Attempt:
+        """The mean value form of TᵀS(x)T, with T chosen to make it near I at the centre."""
+        boxes, centres = arithmetic.boxes(lower, upper), midpoints(lower, upper)
+        gradients, _, is_smooth = self.gradients(boxes)
+        values = self.at(arithmetic.points(centres))
+        right = whitener(values.middle())
+        left = right.swapaxes(1, 2)
+        slopes = left[:, None] @ gradients.transposed()[:, :, self.places] @ right[:, None]
+        enclosure, offsets = left @ values @ right, boxes - centres
+        for index in range(len(self.names)):
+            enclosure = enclosure + slopes[:, index] * offsets[:, index, None, None]
+        return Attempt(is_definite(enclosure) & is_smooth, centres, values, slopes)
+
+
+def is_definite_scaled(matrices: Intervals) -> Flags:
+    right = whitener(matrices.middle())
+    return is_definite(right.swapaxes(1, 2) @ matrices @ right)

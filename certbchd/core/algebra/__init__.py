@@ -1,0 +1,1 @@
+"""Expressions, their derivatives, their multiplied-out forms, and their straight-line programs."""

@@ -1,0 +1,1 @@
+"""Validated solutions of the model."""

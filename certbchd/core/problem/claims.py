@@ -1,0 +1,201 @@
+"""Claims as a problem's tables state them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from .. import limits
+from ..algebra.expression import ONE
+from ..arithmetic import back_end
+from ..arithmetic.matrices import is_definite, is_semidefinite
+from ..errors import InputError
+from .domain import enclose
+from .model import TABLES, Model, read_model
+from .parser import Comparison, Formula
+from .reading import check_constant, choice, identifier, sequence, shown, table
+from .region import Region
+
+VERDICTS = ("proved", "refuted", "unknown")
+# kind: (the keys that it needs, the keys that it may have)
+KEYS = {
+    "inequality": (("statement", "box"), ("where",)),
+    "divergence": (("sign", "box"), ("order", "weight", "where")),
+    "zeros": (("box",), ("order", "count")),
+    "contraction": (("box",), ("order", "Q", "beta", "degree", "where")),
+    "invariance": (("box",), ("order", "where")),
+    "remainder": (("box",), ("order", "bound")),
+    "orbit": ((), ("near", "order", "stable", "means", "require")),
+    "orbits": (("box",), ("count",)),
+    "attraction": (("box",), ("where",)),
+}
+_ALL_KEYS = ("kind", "expect", *dict.fromkeys(key for needed, optional in KEYS.values() for key in needed + optional))
+
+
+@dataclass(frozen=True)
+class Claim:
+    """Two claims are equal if they say the same about equal models. The region includes the parameters' ranges."""
+
+    kind: str
+    model: Model
+    region: Region
+    order: int | None = None
+    statement: tuple[Comparison, ...] = ()
+    sign: str | None = None
+    weight: Formula = Formula(ONE, text="1")  # noqa: RUF009
+    count: int | None = None
+    Q: tuple[tuple[Formula, ...], ...] | None = None
+    beta: Formula | None = None
+    degree: int = 0
+    bound: Formula | None = None
+    near: tuple[Formula, ...] | None = None
+    stable: bool | None = None
+    means: tuple[tuple[str, tuple[Formula, ...]], ...] = ()  # one formula a phase
+    require: tuple[Comparison, ...] = ()
+    name: str = field(default="", compare=False)
+    expect: str = field(default="proved", compare=False)
+    tables: dict[str, Any] = field(default_factory=dict, compare=False)  # the problem with this one claim
+
+
+@limits.reading()
+def read_problem(tables: Any) -> tuple[Model, dict[str, Claim]]:
+    """From tables in which every number is a string."""
+    table(tables, "top level", (*TABLES, "claims"))
+    model = read_model(tables)
+    names = table(tables.get("claims", {}), "claims")
+    limits.at_most(len(names), limits.CLAIMS, "claims: their number")
+    return model, {name: read_claim(name, model, tables) for name in names}
+
+
+def read_single_claim(tables: Any) -> Claim:
+    _, claims = read_problem(tables)
+    if len(claims) != 1:
+        raise InputError(f"claims: a certificate is about one claim, not {len(claims)}")
+    return next(iter(claims.values()))
+
+
+@limits.reading()
+def read_claim(name: str, model: Model, tables: dict[str, Any]) -> Claim:
+    """One claim of the tables that `model` was read from."""
+    limits.at_most(len(name), limits.NAME_LENGTH, "claims: a name's length")
+    limits.spend(20 + len(model.ranges) // 8)
+    if not name or not name.isprintable():
+        raise InputError(f"claims: the name {shown(name)} is empty or holds a control character; rename it")
+    place = f"claims.{name}"
+    entry = tables["claims"][name]
+    if not isinstance(entry, dict):
+        raise InputError(f"{place}: expected a table, not {shown(entry)}; begin each claim with a line [claims.NAME]")
+    if "kind" not in entry:
+        for key, inner in entry.items():
+            if isinstance(inner, dict) and "kind" in inner:
+                raise InputError(f'{place}: a name with a point needs quotes, as in [claims."{name}.{key[:40]}"]')
+        table(entry, place, _ALL_KEYS)
+        raise InputError(f"{place}: 'kind' is missing; add one of {', '.join(KEYS)}")
+    kind = choice(entry["kind"], f"{place}.kind", KEYS)
+    needed, optional = KEYS[kind]
+    allowed = ("kind", "expect", *needed, *optional)
+    for key in entry:
+        if key in _ALL_KEYS and key not in allowed:
+            raise InputError(f"{place}: unknown key '{key}' for the kind '{kind}', which takes {', '.join(allowed)}")
+    table(entry, place, allowed, needed)
+    if kind != "inequality" and not model.states:
+        raise InputError(f"{place}: a claim of kind '{kind}' needs a [dynamics] table")
+    region = _read_region(entry, place, model, free_names=kind == "inequality")
+    values = {
+        key: _read_key(key, value, f"{place}.{key}", model, region, entry)
+        for key, value in entry.items()
+        if key not in ("kind", "box", "where")
+    }
+    if kind in ("zeros", "divergence", "remainder") and "order" not in values:
+        if kind != "zeros" and len(model.fractions) > 1:
+            raise InputError(f"{place}: 'order' is missing; add the order M of the field F_M")
+        values["order"] = 1
+    if "Q" in values and "degree" in values:
+        raise InputError(f"{place}: 'degree' is for a Q that is searched; give Q or degree, not both")
+    return Claim(kind, model, region, name=name, tables={**tables, "claims": {name: entry}}, **values)
+
+
+def _read_region(entry: dict[str, Any], place: str, model: Model, free_names: bool) -> Region:
+    if "box" not in entry:
+        return Region.of(model.ranges)
+    states = None if free_names else model.states
+    box = table(entry["box"], f"{place}.box")
+    limits.at_most(len(box), limits.STATES, f"{place}.box: the number of variables")
+    for name in box:
+        if identifier(name, f"{place}.box") in model.scope.meanings or name in model.ranged:
+            raise InputError(f"{place}.box: '{name}' is a parameter or a definition; give it one meaning only")
+    table(box, f"{place}.box", states)
+    for name in states or ():
+        if name not in box:
+            raise InputError(f"{place}.box: the state '{name}' is missing; add {name} = [low, high]")
+    order = [name for name in model.states if name in box] + [name for name in box if name not in model.states]
+    spans = [*((name, model.scope.span(box[name], f"{place}.box.{name}")) for name in order), *model.ranges]
+    if not spans:
+        raise InputError(f"{place}.box: it is empty; give each variable as name = [low, high]")
+    names = [name for name, _ in spans]
+    return Region.of(spans, model.scope.comparisons(entry.get("where", []), f"{place}.where", names))
+
+
+def _read_key(key: str, value: Any, place: str, model: Model, region: Region, entry: dict[str, Any]) -> Any:
+    scope = model.scope
+    match key:
+        case "expect":
+            return choice(value, place, VERDICTS)
+        case "sign":
+            return choice(value, place, ("negative", "positive"))
+        case "order":
+            return scope.integer(value, place, 1, limits.ORDER)
+        case "count":
+            return scope.integer(value, place, 0, 10**9)
+        case "degree":
+            return scope.integer(value, place, 0, limits.METRIC_DEGREE)
+        case "beta" | "bound":
+            return scope.positive(value, place)
+        case "weight":
+            return scope.formula(value, place, model.names)
+        case "statement":
+            if value == []:
+                raise InputError(f"{place}: it is empty; give an inequality")
+            return scope.comparisons(value, place, region.names)
+        case "stable":
+            if not isinstance(value, bool):
+                raise InputError(f"{place}: expected true or false, without quotes, not {shown(value)}")
+            return value
+        case "near":
+            table(value, place, model.states, model.states)
+            return tuple(scope.constant(value[name], f"{place}.{name}") for name in model.states)
+        case "means":
+            return tuple(_read_mean(name, text, place, model) for name, text in table(value, place).items())
+        case "require":
+            means = table(entry.get("means", {}), place.removesuffix("require") + "means")
+            return scope.comparisons(value, place, [*means, *model.ranged])
+        case _:
+            return _read_metric(value, place, model)
+
+
+def _read_mean(name: str, text: Any, place: str, model: Model) -> tuple[str, tuple[Formula, ...]]:
+    if identifier(name, place) in model.scope.meanings or name in model.ranged:
+        raise InputError(f"{place}: '{name}' is a parameter or a definition; name its mean otherwise, as mean_{name}")
+    return name, tuple(scope.formula(text, f"{place}.{name}", model.names) for scope in model.phase_scopes)
+
+
+def _read_metric(value: Any, place: str, model: Model) -> tuple[tuple[Formula, ...], ...]:
+    size = len(model.states)
+    lengths = [len(sequence(row, place)) for row in sequence(value, place)]
+    if lengths != [size] * size:
+        raise InputError(f"{place}: Q must be square, {size} rows of {size} entries; its rows have {shown(lengths)}")
+    rows = tuple(tuple(model.scope.formula(entry, place, model.names) for entry in row) for row in value)
+    if unequal := [(i, j) for i in range(size) for j in range(i) if rows[i][j].expr is not rows[j][i].expr]:
+        i, j = unequal[0]
+        raise InputError(
+            f"{place}: Q must be symmetric, but row {i + 1}, column {j + 1} is {rows[i][j].text} "
+            f"and row {j + 1}, column {i + 1} is {rows[j][i].text}"
+        )
+    entries = [entry for row in rows for entry in row]
+    if not any(entry.names for entry in entries):
+        for entry in entries:
+            check_constant(entry, place)
+        enclosure = enclose(back_end("arb", 256), [entry.expr for entry in entries]).reshape(1, size, size)
+        if not (is_semidefinite([[e.expr for e in row] for row in rows], strict=True) or is_definite(enclosure)[0]):
+            raise InputError(f"{place}: Q must be positive definite, and is not; give more digits, or leave Q out")
+    return rows

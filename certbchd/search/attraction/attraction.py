@@ -1,0 +1,175 @@
+"""Search for `attraction`: two solutions that refute it, Theorem 2 if it applies, and otherwise transport."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...checker.attraction.attraction import starts_in_region, surroundings, tube_extents
+from ...checker.evidence import Node
+from ...checker.periodic.shooting import Shots
+from ...checker.regions.goals import domain_goals
+from ...core.arithmetic import Floats
+from ...core.errors import InputError
+from ...core.problem.claims import Claim
+from ..effort import Effort, Finding, Undecided
+from ..floats import on_rows, region_samples
+from ..periodic.branches import ProvedPiece
+from ..periodic.orbit import prove_branch
+from ..periodic.simulation import Escapes, Loop, Simulator, loops_from
+from ..periodic.starts import is_same
+from ..regions import contraction, invariance
+from ..regions.covers import find_domain_covers
+from ..writing import box_json, point_text
+from .funnel import find_funnel
+from .transport import find_stages
+
+_PERIODS = (4, 8, 16, 32, 64)
+
+
+def _limits(simulator: Simulator, points: Floats, scale: Floats) -> Floats:
+    """Where simulations from the points have got to once they slow down."""
+    for count in _PERIODS:
+        previous, points = points, simulator.periods(points, count)
+        if (np.abs(points - previous)[:, : simulator.size] < 1e-2 * scale).all():
+            break
+    return points
+
+
+def _loops(claim: Claim, simulator: Simulator, effort: Effort) -> tuple[list[Loop], Undecided | None]:
+    """The periodic solutions that turn up for the central parameters, the attracting ones first; and any bad omen."""
+    size, (lower, upper) = simulator.size, claim.region.outer(effort.exact)
+    points, scale = region_samples(claim.region, 24), (upper - lower)[:size] + 1e-9
+    if not len(points):
+        raise Undecided("no point of the region was found; is it empty?")
+    points[:, size:] = parameters = (lower + upper)[size:] / 2
+    omen = None
+    try:
+        ends = _limits(simulator, points, scale)
+    except Escapes as error:
+        time = error.time * simulator.period(points[0])[0]
+        cause = (
+            f"a simulated solution from the region blows up, leaves the domain or is too stiff, at about t = {time:.4g}"
+        )
+        ends, omen = points[:0], Undecided(f"{cause}; shrink the region")
+    distinct: list[Floats] = []
+    for end in ends[:, :size]:
+        if not any((np.abs(end - other) < 0.02 * scale).all() for other in distinct):
+            distinct.append(end)
+    loops: list[Loop] = []
+    for start in [*distinct[:8], *points[: 8 if omen or len(distinct) > 1 else 0, :size]]:
+        loop = next(loops_from(simulator, start, parameters), None)
+        if loop and not any(is_same(loop.nodes[0], other.nodes[0]) for other in loops):
+            loops.append(loop)
+    if len(distinct) > 1 and len(loops) > 1:
+        places = " and ".join(point_text(claim.model.states, end) for end in distinct[:2])
+        omen = Undecided(f"simulated solutions from the region end apart, near {places}; shrink the region")
+    return loops, omen
+
+
+def _is_inside(claim: Claim, pieces: list[ProvedPiece], effort: Effort) -> bool:
+    shots = Shots(*map(np.concatenate, zip(*(piece.shots for piece in pieces), strict=True)))
+    lower, upper = (np.array([piece.piece[side] for piece in pieces]) for side in (0, 1))
+    return starts_in_region(claim, shots.start, lower, upper, effort.exact)
+
+
+def _refutation(claim: Claim, loops: list[Loop], effort: Effort) -> Finding | None:
+    walls = [*claim.region.faces(len(claim.model.states)), *claim.region.where]
+    clearance = on_rows(claim.region.names, [wall.expr for wall in walls])
+    inside = [loop for loop in loops if (clearance(loop.nodes[:1]) > 0).all()]
+    found = []
+    for loop in inside if len(inside) > 1 else ():
+        try:
+            _, entry, evidence, pieces = prove_branch(claim, loop, effort)
+        except Undecided:
+            continue
+        found += [(entry, evidence)] * _is_inside(claim, pieces, effort)
+        if len(found) == 2:
+            return Finding(
+                "refuted", {"orbits": [entry for entry, _ in found]}, {"orbits": [part for _, part in found]}
+            )
+    return None
+
+
+def refute(claim: Claim, effort: Effort) -> Finding:
+    """For one value of the parameters, when a claim about ranges has failed."""
+    if finding := _refutation(claim, _loops(claim, Simulator(claim.model), effort)[0], effort):
+        return finding
+    raise Undecided("no two periodic solutions were found in the region")
+
+
+def _by_contraction(claim: Claim, pieces: list[ProvedPiece], effort: Effort) -> dict[str, Any] | None:
+    if not (claim.region.is_convex(claim.model.states) and _is_inside(claim, pieces, effort)):
+        return None
+    try:
+        invariant = invariance.find(replace(claim, kind="invariance"), effort)
+        if invariant.verdict != "proved":
+            return None
+        contracting = contraction.find(replace(claim, kind="contraction"), effort)
+    except Undecided:
+        return None
+    if contracting.verdict != "proved":
+        return None
+    return {
+        "route": "contraction",
+        "invariance": invariant.evidence,
+        "metric": contracting.result,
+        "contraction": contracting.evidence,
+    }
+
+
+def _by_tube(claim: Claim, pieces: list[ProvedPiece], effort: Effort) -> dict[str, Any] | None:
+    """The box must hold the tube, whose shape depends on the Q found on the box: so both are tried a few times."""
+    states, scope = claim.model.states, claim.model.scope
+    starts, tubes = (np.concatenate([getattr(piece.shots, name) for piece in pieces]) for name in ("start", "tube"))
+    lower, upper = (ends[: len(states)] for ends in claim.region.outer(effort.exact))
+    extents = np.maximum(upper - starts[:, 0].min(0), starts[:, 1].max(0) - lower)
+    for _ in range(3):
+        room = 1.25 * extents + 0.05 * (tubes[:, 1].max(0) - tubes[:, 0].min(0)) + 1e-9
+        box = box_json(states, tubes[:, 0].min(0) - room, tubes[:, 1].max(0) + room)
+        try:
+            found = contraction.find(surroundings(claim, Node(box, "box")), effort)
+        except (Undecided, InputError):
+            return None
+        if found.verdict != "proved":
+            return None
+        metric = [[scope.constant(text, "Q").expr for text in row] for row in found.result["Q"]]
+        needed = tube_extents(claim, metric, starts, effort.exact)
+        if (needed < 1.24 * extents).all():
+            return {"route": "tube", "box": box, "metric": found.result, "contraction": found.evidence}
+        extents = np.maximum(extents, needed)
+    return None
+
+
+def _settle(stated: Claim, claim: Claim, effort: Effort) -> Finding:
+    """`claim` is the stated one, or is about the box into which a funnel brings its region."""
+    simulator = Simulator(claim.model)
+    loops, omen = _loops(claim, simulator, effort)
+    if not claim.model.ranges and (finding := _refutation(stated, loops, effort)):
+        return finding
+    if omen or not loops:
+        raise omen or Undecided("simulated solutions from the region do not settle on a solution of this period")
+    _, entry, evidence, pieces = prove_branch(claim, loops[0], effort)
+    if entry["stability"] == "unstable":
+        raise Undecided(
+            f"the only periodic solution found, near {point_text(claim.model.states, loops[0].nodes[0])}, is unstable"
+        )
+    route = _by_contraction(claim, pieces, effort) or _by_tube(claim, pieces, effort)
+    route = route or {"route": "transport", **find_stages(claim, simulator, pieces, effort)}
+    if route["route"] != "contraction":
+        route["covers"] = find_domain_covers(domain_goals((), claim.region), effort)
+    return Finding("proved", {"orbits": [entry]}, {"orbits": [evidence], **route})
+
+
+def find(claim: Claim, effort: Effort) -> Finding:
+    find_domain_covers(domain_goals((), claim.region), effort)  # for the clear reason, should `where` be undefined
+    if funnel := find_funnel(claim, effort):
+        with suppress(Undecided):  # its box may hold other attractors that the region does not reach
+            finding = _settle(claim, funnel[0], effort)
+            return replace(
+                finding, evidence=finding.evidence | ({"funnel": funnel[1]} if finding.verdict == "proved" else {})
+            )
+    return _settle(claim, claim, effort)

@@ -1,0 +1,1 @@
+"""Searches for all solutions of a system of equations."""

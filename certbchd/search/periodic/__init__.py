@@ -1,0 +1,1 @@
+"""Searches about the period map and its fixed points."""

@@ -1,0 +1,1 @@
+"""Searches for claims that hold point by point on a region."""

@@ -1,0 +1,78 @@
+"""Search for `invariance`."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from ...checker.points import Point
+from ...checker.regions import invariance as rule
+from ...checker.regions.goals import Goal, domain_goals
+from ...core.algebra.calculus import jacobian
+from ...core.algebra.expression import Expr
+from ...core.arithmetic import Arithmetic, Floats
+from ...core.arithmetic.matrices import Matrix
+from ...core.errors import Rejected
+from ...core.problem.claims import Claim
+from ..effort import Effort, Finding, Undecided
+from ..floats import on_rows
+from ..writing import point_json, short_decimal
+from .covers import find_cover, find_domain_covers, forms_for
+from .witnesses import Counterexample, exact_points
+
+
+def _crossings(claim: Claim, wall: Expr, centre: Floats, arithmetic: Arithmetic) -> Iterator[tuple[Point, Point]]:
+    """Pairs of points just inside and just outside the wall, near `centre`."""
+    names, size = claim.region.names, len(claim.model.states)
+    lower, upper = claim.region.outer(arithmetic)
+    widths = upper - lower
+    wall_and_gradient = on_rows(names, [wall, *jacobian([wall], names[:size])[0]])
+    point = np.clip(centre, lower + 1e-4 * widths, upper - 1e-4 * widths)
+    for _ in range(8):
+        value, *gradient = wall_and_gradient(point[None])[0]
+        inward = np.append(gradient * widths[:size] ** 2, np.zeros(len(names) - size))
+        point = point - value * inward / (inward[:size] @ gradient)
+    inward = 1e-7 * inward / (np.abs(inward) / np.where(widths > 0, widths, 1)).max()
+    if np.isfinite([point, inward]).all():
+        inside, outside = (
+            Point(
+                names,
+                [short_decimal(x, 1e-10 * w) for x, w in zip(point + side * inward, widths, strict=True)],
+                arithmetic,
+            )
+            for side in (1, -1)
+        )
+        yield inside, outside
+
+
+def _exit_near(
+    claim: Claim, phase: int, wall: int, goal: Goal, form: str, matrix: Matrix,
+    centre: Floats, lower: Floats, upper: Floats, arithmetic: Arithmetic,
+) -> Counterexample | None:  # fmt: skip
+    on_wall = [(point, point) for point in exact_points(goal.region, centre, lower, upper, arithmetic)]
+    for point, beyond in [*on_wall, *_crossings(claim, rule.walls(claim)[wall].expr, centre, arithmetic)]:
+        try:
+            rule.require_exit(claim, phase, wall, form, point, beyond)
+        except Rejected:
+            continue
+        return Counterexample(goal, form, point, beyond=beyond)
+    return None
+
+
+def find(claim: Claim, effort: Effort) -> Finding:
+    covers = find_domain_covers(domain_goals(rule.conditions(claim), claim.region), effort)
+    undecided = None
+    for phase, wall, goal in rule.goals(claim):
+        try:
+            covers.append(find_cover(goal, effort, forms_for(claim), partial(_exit_near, claim, phase, wall)))
+        except Counterexample as found:
+            assert found.beyond
+            witness, beyond = (point_json(point.names, point.values) for point in (found.point, found.beyond))
+            return Finding(
+                "refuted", {"witness": witness}, {"form": found.form, "phase": phase, "wall": wall, "beyond": beyond}
+            )
+        except Undecided as error:  # another wall may still be crossed
+            undecided = undecided or error
+    if undecided:
+        raise undecided
+    return Finding("proved", {}, {"covers": covers})

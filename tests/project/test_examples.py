@@ -1,0 +1,114 @@
+"""The problem files and research scripts in examples/."""
+
+import json
+import math
+import re
+import runpy
+import sys
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+from scipy.linalg import expm
+from usage import run
+
+import certbchd as cb
+
+ROOT = Path(__file__).parents[2]
+EXAMPLES = ROOT / "examples"
+PROBLEMS = sorted(EXAMPLES.glob("*.toml"))
+
+
+@pytest.fixture(autouse=True)
+def scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def script(monkeypatch, capsys):
+    """Runs a script in this process, which saves the imports, and returns what it printed."""
+
+    def start(name, *arguments):
+        monkeypatch.setattr(sys, "argv", [name, *arguments])
+        runpy.run_path(str(EXAMPLES / name), run_name="__main__")
+        return capsys.readouterr().out
+
+    return start
+
+
+def test_the_package_ships_the_same_files(capsys):
+    shipped = {path.name: path.read_bytes() for path in (ROOT / "certbchd/examples").glob("*.toml")}
+    assert shipped == {path.name: path.read_bytes() for path in PROBLEMS}, "copy examples/*.toml to certbchd/examples/"
+    listed = dict(line.split(maxsplit=1) for line in run(capsys, "example").out.splitlines())
+    for path in PROBLEMS:
+        assert path.read_text("utf-8").startswith(f"# {listed[path.stem]}\n")
+
+
+@pytest.mark.parametrize("name", [path.stem for path in PROBLEMS])
+def test_problem_files_prove_as_expected(name, capsys):
+    assert run(capsys, "example", name).status == 0
+    status, out, err = run(capsys, "prove", f"{name}.toml", "--json")
+    assert status == 0, out + err
+    claims = json.loads(out)["claims"]
+    assert claims and all(claim["certificate"] for claim in claims.values())
+    if name == "three-regimes":
+        regimes = sorted(claims["regimes"]["result"]["orbits"], key=lambda orbit: Fraction(orbit["start"]["T"][0]))
+        assert [orbit["stability"] for orbit in regimes] == ["stable", "unstable", "stable"]
+    if name == "jet-engine":
+        assert [claim["verdict"] for claim in claims.values()] == ["refuted", "proved", "proved"]
+        assert "phi" in claims["searched-metric"]["result"]["Q"][0][0]
+
+
+def test_the_best_schedule_is_fair_and_gains(script):
+    out = script("best_schedule.py", "out")
+    result = cb.check("out/best-schedule.json")
+    (orbit,) = result.to_numpy("orbits")
+    low, high = orbit["means"]["gain"]
+    assert result.verdict == "proved" and 11.56 < low <= high < 11.57
+    simulated = [float(gain) for gain in re.findall(r" (-?\d+\.\d{3})\b", out)]
+    assert len(simulated) == 25 and max(simulated) == pytest.approx(low, abs=0.01)
+
+    names = runpy.run_path(str(EXAMPLES / "best_schedule.py"))
+    for duty in names["DUTIES"]:
+        # At the origin the field is the control itself.
+        field = names["reactor"](Fraction(1), duty).right_hand_side()
+        first, second = field(0.01, [0, 0]), field(0.99, [0, 0])
+        assert float(duty) * first + float(1 - duty) * second == pytest.approx([0, 0], abs=1e-12)
+        assert np.maximum(abs(first), abs(second)) == pytest.approx([1.798, 0.06663])
+
+    # The same gain from its definition, the share of the feed that reacts, in the example's own model.
+    text = (EXAMPLES / "reactor.toml").read_text("utf-8")
+    Path("long.toml").write_text(text.replace("period = 1", "period = 4"), "utf-8")
+    field = cb.load("long.toml").system.right_hand_side()
+    path = solve_ivp(
+        lambda t, y: [*field(t, y[:2]), 5.819e7 * (1 + y[0]) * math.exp(-17.77 / (1 + y[1]))],
+        (0, 4),
+        [*orbit["start"].mean(axis=1), 0],
+        rtol=1e-10,
+        atol=1e-12,
+    )
+    steady = 5.819e7 * math.exp(-17.77)
+    assert 100 * (path.y[2, -1] / 4 - steady) / (1 + steady) == pytest.approx(low, abs=1e-4)
+
+
+def test_shaking_holds_the_pendulum_up(script):
+    out = script("pendulum.py")
+    assert re.findall(r"is (a|no) saddle", out) == ["a", "a", "a", "no"]
+    for amplitude, stability in ((150, "unstable"), (250, "stable")):
+        (orbit,) = cb.check(f"upright-{amplitude}.json").to_numpy("orbits")
+        assert orbit["stability"] == stability and abs(orbit["start"]).max() < 1e-11
+        up, down = (expm(0.025 * np.array([[0, 1], [(9.81 + a) / 0.2, -0.5]])) for a in (amplitude, -amplitude))
+        trace = orbit["multipliers"][:, 0].mean(axis=1).sum()
+        assert trace == pytest.approx(np.trace(down @ up))
+
+
+def test_the_largest_box(script):
+    out = script("largest_box.py", "out")
+    delta = float(re.match(r"delta_3 = (\S+)", out)[1])
+    assert 0.175 <= delta < 0.18  # proofs/ refutes 0.18
+    result = cb.check("out/largest-box.json")
+    ends = re.search(r"x3 in \[(\S+), (\S+)\]", result.statement).groups()
+    assert result.verdict == "proved"
+    assert [float(Fraction(end)) for end in ends] == pytest.approx([357.7354 * (1 - delta), 357.7354 * (1 + delta)])
