@@ -80,13 +80,17 @@ class Remainder(Claim):
 
 @dataclass(frozen=True, kw_only=True)
 class Orbit(Claim):
-    """The switched system has a locally unique periodic solution, whose means satisfy `require`."""
+    """The switched system has a locally unique periodic solution, whose means and extremes satisfy `require`."""
 
     near: Mapping[Any, Any] | None = None
     order: int | None = None
     stable: bool | None = None
     means: Mapping[Any, Any] | None = None
     require: Any = None
+    box: Box | None = None
+    periods: int | None = None
+    highest: Mapping[Any, Any] | None = None
+    lowest: Mapping[Any, Any] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,6 +99,7 @@ class Orbits(Claim):
 
     box: Box
     count: int | None = None
+    periods: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,6 +108,7 @@ class Attraction(Claim):
 
     box: Box
     where: Any = None
+    periods: int | None = None
 
 
 KINDS: dict[str, type[Claim]] = {kind.__name__.lower(): kind for kind in Claim.__subclasses__()}

@@ -54,9 +54,9 @@ def read_claims(problem: Problem) -> dict[str, claims.Claim]:
 
 def _check_definitions(definitions: dict[str, str], model: Model, read: dict[str, claims.Claim]) -> None:
     """A definition that no claim uses is read by no one else, yet a misspelling in it is still a mistake."""
-    known = {*model.names, *model.controls, *model.scope.meanings}
+    known = {*model.variables, *model.controls, *model.scope.meanings}
     for claim in read.values():
-        known.update(claim.region.names, dict(claim.means))
+        known.update(claim.region.names, claim.figure_names)
     for name, text in definitions.items():
         for used in sorted(model.scope.meanings[name].names.intersection(names_in(text)) - known):
             raise InputError(f"definitions.{name}: the name '{used}' is not known here{near_miss(used, sorted(known))}")
@@ -70,7 +70,7 @@ def load(path: str | PathLike[str]) -> Problem:
         _check_definitions(tables.get("definitions", {}), model, read)
     entries = {name: dict(entry) for name, entry in tables.get("claims", {}).items()}
     for name, entry in entries.items():
-        entry.update({key: getattr(read[name], key) for key in ("order", "count", "degree") if key in entry})
+        entry.update({key: getattr(read[name], key) for key in ("order", "count", "degree", "periods") if key in entry})
     return Problem(
         system_of(tables), {name: KINDS[entry.pop("kind")](name=name, **entry) for name, entry in entries.items()}
     )

@@ -11,7 +11,8 @@ import numpy as np
 from ..core.algebra.expression import Expr
 from ..core.arithmetic import Floats
 from ..core.errors import InputError
-from ..core.problem.model import at_parameters, read_model
+from ..core.problem.model import at_parameters
+from ..core.problem.model_tables import read_model
 from ..core.problem.reading import shown, table
 from ..formats.values import plain, symbols_in
 
@@ -21,8 +22,10 @@ class Schedule:
     """Phase k lasts fractions[k]·period, and gives each control its k-th value. The period may be (low, high)."""
 
     period: Any
-    fractions: Sequence[Any]
+    fractions: Sequence[Any] | None = None
     controls: Mapping[Any, Sequence[Any]] | None = None
+    time: Any = None
+    jumps: Sequence[Mapping[Any, Any]] | None = None
 
 
 class System:
@@ -35,6 +38,8 @@ class System:
         parameters: Mapping[Any, Any] | None = None,
         definitions: Mapping[Any, Any] | None = None,
         schedule: Schedule | None = None,
+        events: Mapping[str, Mapping[str, Any]] | None = None,
+        initial: Mapping[Any, Any] | None = None,
     ) -> None:
         if schedule is not None and not isinstance(schedule, Schedule):
             raise InputError(f"schedule: expected a Schedule(period, fractions, controls), not {shown(schedule)}")
@@ -45,6 +50,7 @@ class System:
             )
         timing = schedule and {key: value for key, value in vars(schedule).items() if value is not None}
         tables = {"parameters": parameters, "definitions": definitions, "dynamics": dynamics, "schedule": timing}
+        tables |= {"events": events, "initial": initial}
         self._tables: dict[str, Any] = plain({key: value for key, value in tables.items() if value is not None}, "")
         self._model = read_model(self._tables)
         self._symbols = symbols_in(tables)
@@ -69,7 +75,7 @@ class System:
             raise InputError("parameters: give each one number, not a range")
         period = approximate([model.period.expr])[0]
         modes = [numpy_function(model.states, mode.components) for mode in model.modes]
-        switches = np.cumsum([float(fraction) for fraction in model.fractions[:-1]])
+        switches = np.cumsum(approximate(model.fractions[:-1]))
 
         def rates(time: float, state: Any) -> Floats:
             return modes[int(switches.searchsorted(time / period % 1, "right"))](state)
@@ -110,6 +116,8 @@ def system_of(tables: dict[str, Any]) -> System:
         parameters=tables.get("parameters"),
         definitions=tables.get("definitions"),
         schedule=schedule,
+        events=tables.get("events"),
+        initial=tables.get("initial"),
     )
 
 

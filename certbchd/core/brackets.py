@@ -16,6 +16,8 @@ from . import limits
 from .algebra.calculus import derive, jacobian
 from .algebra.expression import ONE, ZERO, Expr, linear
 from .algebra.polynomials import Ring
+from .errors import InputError
+from .problem.claims import no_truncation
 from .problem.model import Field, Model
 from .problem.parser import smooth
 
@@ -53,12 +55,12 @@ def _logarithm_of_product(exponents: Sequence[Any], order: int) -> Words:
     return logarithm
 
 
-def _letters(modes: Sequence[Field]) -> tuple[list[list[Expr]], list[Any]]:
+def _letters(modes: Sequence[Sequence[Expr]]) -> tuple[list[list[Expr]], list[Any]]:
     """A basis of the span of the modes, and each mode's coordinates in it."""
     rows: list[dict[tuple[int, Expr], fmpq]] = []
     for mode in modes:
         rows.append({})
-        for index, component in enumerate(mode.components):
+        for index, component in enumerate(mode):
             if component.op == "sum":
                 terms = zip((ONE, *component.args), component.data, strict=True)
                 rows[-1] |= {(index, term): coefficient for term, coefficient in terms}
@@ -71,7 +73,7 @@ def _letters(modes: Sequence[Field]) -> tuple[list[list[Expr]], list[Any]]:
     )
     echelon, rank = fmpq_mat([[row.get(column, 0) for column in columns] for row in rows]).rref()
     basis = [list(zip(columns, row, strict=True)) for row in echelon.tolist()[:rank]]
-    size = len(modes[0].components)
+    size = len(modes[0])
     letters = [[linear((c, term) for (i, term), c in row if i == index) for index in range(size)] for row in basis]
     pivots = [next(column for column, coefficient in row if coefficient) for row in basis]
     return letters, [np.array([fmpq(row.get(pivot, 0)) for pivot in pivots]) for row in rows]
@@ -81,9 +83,14 @@ class Expansion:
     """The fields G_k, either multiplied out or built from the expressions as typed."""
 
     def __init__(self, model: Model, order: int, multiplied_out: bool) -> None:
+        if extras := [extra for extra in model.extras if order > 1 or extra != "branches"]:
+            raise InputError(no_truncation(extras))
         self.model, self.order = model, order
         states = model.states
-        letters, coordinates = _letters(model.modes)
+        # A fraction that is not rational goes into its phase's field.
+        shares, paces = zip(*map(model.split_fraction, range(len(model.modes))), strict=True)
+        paced = zip(model.modes, paces, strict=True)
+        letters, coordinates = _letters([[pace * rate for rate in mode.components] for mode, pace in paced])
         self.ring = Ring([entry for letter in letters for entry in letter], states) if multiplied_out else None
         lift: Callable[[Expr], Any] = self.ring.polynomial if self.ring else lambda expr: expr
         self._zero = [lift(ZERO)] * len(states)
@@ -99,7 +106,7 @@ class Expansion:
                 for x in letters
             ]
             self._derivations = [self._derivation(letter) for letter in letters]
-        words = _logarithm_of_product([a * c for a, c in zip(model.fractions, coordinates, strict=True)], order)
+        words = _logarithm_of_product([a * c for a, c in zip(shares, coordinates, strict=True)], order)
         self._nested: dict[tuple, Vector] = {}
         self.grades[:order] = [self._nest(words[k] / k) for k in range(1, order + 1)]
         del self._nested

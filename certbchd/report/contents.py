@@ -10,7 +10,7 @@ from typing import Any
 from ..api.results import Result, checked_claim
 from ..checker.evidence import Node
 from ..core.problem.claims import Claim
-from ..core.problem.model import TABLES
+from ..core.problem.model_tables import TABLES
 
 _MOST_LISTED = 24
 _SINGULAR = {"zeros": "zero", "undecided": "undecided box", "witnesses": "witness", "orbits": "solution"}

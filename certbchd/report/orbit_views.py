@@ -31,7 +31,7 @@ def timed_states(scene: Scene) -> list[int]:
 
 def draw_time(rows: Sequence[Axes], scene: Scene) -> None:
     states, model = timed_states(scene), scene.model
-    switches = np.cumsum([float(fraction) for fraction in model.fractions[:-1]]) * scene.tubes[0][0][-1]
+    switches = np.cumsum([float(fraction.data) for fraction in model.fractions[:-1]]) * scene.tubes[0][0][-1]
     for ax, state in zip(rows, states, strict=True):
         for index, (times, lower, upper) in enumerate(scene.tubes):
             ax.fill_between(
@@ -69,7 +69,7 @@ def add_tubes(ax: Axes, scene: Scene) -> None:
 def draw_orbit(ax: Axes, scene: Scene) -> None:
     plane = scene.state_plane
     add_tubes(ax, scene)
-    shares = np.cumsum([float(fraction) for fraction in scene.model.fractions[:-1]])
+    shares = np.cumsum([float(fraction.data) for fraction in scene.model.fractions[:-1]])
     for index, (_, lower, upper) in enumerate(scene.tubes):
         start = np.mean(scene.marks["start"], 0)[index, plane]
         ax.plot(*start, "D", color=GREEN, markeredgecolor="white", markersize=6, zorder=6, label="start")

@@ -10,7 +10,8 @@ from ..core.arithmetic import Floats
 from ..core.errors import InputError, OutOfTime
 from ..core.numbers import exact, write_number
 from ..core.problem.claims import read_single_claim
-from ..core.problem.model import at_parameters, read_model
+from ..core.problem.model import at_parameters
+from ..core.problem.model_tables import read_model
 from ..core.workers import Context
 from ..search.driver import decide
 from ..search.periodic.starts import truncation_zero

@@ -21,7 +21,7 @@ from certbchd.core.brackets import expansion
 from certbchd.core.errors import InputError
 from certbchd.core.numbers import floats_around, read_decimal
 from certbchd.core.problem.domain import float_bounds
-from certbchd.core.problem.model import _read_model
+from certbchd.core.problem.model_tables import _read_model
 from certbchd.core.problem.reading import Scope
 
 SYSTEM = {

@@ -15,7 +15,7 @@ from certbchd.core.arithmetic.matrices import inverse, is_definite, is_semidefin
 from certbchd.core.errors import LimitError
 from certbchd.core.flow.transport import Leg, Plan, Transport, midpoints, period_legs
 from certbchd.core.numbers import exact
-from certbchd.core.problem.model import read_model
+from certbchd.core.problem.model_tables import read_model
 
 ARB = back_end()
 # rate: (the solution from x with the parameter k, a start)

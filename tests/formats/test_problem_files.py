@@ -62,8 +62,8 @@ def test_numbers_are_exact():
     ("clean", "typed", "words"),
     [
         ("-x + u", "-2x + u", ["dynamics.x", "2*x"]),
-        ("-x + u", "-abs(x) + u", ["dynamics.x", "'abs'", "sqrt(x^2)"]),
-        ("-x + u", "-x + sin(t)", ["dynamics.x", "time cannot appear"]),
+        ("-x + u", "-sign(x) + u", ["dynamics.x", "'sign'", "if(x > 0, 1, -1)"]),
+        ("-x + u", "-x + sin(t)", ["dynamics.x", 'time = "t"']),
         ("-x + u", "-e^x", ["dynamics.x", "exp(x)"]),
         ("x - loss", "x - los", ["dynamics.y", "'los'", "did you mean 'loss'"]),
         ("leak*y", "leek*y", ["definitions.loss", "did you mean 'leak'"]),

@@ -13,7 +13,7 @@ import certbchd as cb
 from certbchd.checker.certificate import FORMAT
 from certbchd.core import limits
 from certbchd.core.problem.claims import KEYS, VERDICTS
-from certbchd.core.problem.model import TABLES
+from certbchd.core.problem.model_tables import TABLES
 from certbchd.core.problem.parser import RESERVED
 
 ROOT = Path(__file__).parents[2]

@@ -43,7 +43,7 @@ class Bound(NamedTuple):
         limits.checkpoint()
         level = number(self.start)
         for (decay, rest), share in [*zip(self.phases, model.fractions, strict=True)] * periods:
-            level = (level - rest) * apply("exp", model.period.expr * (-decay * share)) + rest
+            level = (level - rest) * apply("exp", model.period.expr * share * -decay) + rest
         return level
 
 

@@ -25,7 +25,7 @@ from ...core.algebra.calculus import derive, flatten, jacobian
 from ...core.algebra.expression import ONE, ZERO, Expr, apply, linear, number, substitute, variable
 from ...core.algebra.polynomials import FORMS
 from ...core.algebra.tape import Tape
-from ...core.arithmetic import Arithmetic, Flags, Floats, Intervals, concatenate
+from ...core.arithmetic import Arithmetic, Flags, Floats, Intervals, back_end, concatenate
 from ...core.arithmetic.matrices import row_sums
 from ...core.brackets import expansion
 from ...core.errors import require
@@ -34,7 +34,7 @@ from ...core.flow.transport import Leg, Plan, Transport, period_legs, schedule
 from ...core.numbers import exact
 from ...core.problem.claims import Claim
 from ...core.problem.domain import enclose, float_bounds, is_above_zero
-from ...core.problem.model import PERIOD, Model
+from ...core.problem.model import Model
 from ...core.problem.parser import Condition
 from ...core.problem.region import Region
 from ...core.workers import Context
@@ -93,9 +93,12 @@ def _flows_of_any_period(claim: Claim, form: str, dynamics: Callable[..., Dynami
     assert claim.order
     model, tau = claim.model, variable(_TAU)
     field = expansion(model, claim.order, form).field_at(tau)
-    phases = zip(model.modes, model.fractions, strict=True)
+    phases = zip(model.modes, map(model.split_fraction, range(len(model.modes))), strict=True)
     return (
-        [Leg(dynamics([tau * rate for rate in mode.components], mode.conditions), share) for mode, share in phases],
+        [
+            Leg(dynamics([tau * pace * rate for rate in mode.components], mode.conditions), share)
+            for mode, (share, pace) in phases
+        ],
         [Leg(dynamics(field.components, field.conditions), fmpq(1))],
     )
 
@@ -136,7 +139,19 @@ class ScaledDefect:
 
 
 def longest_period(model: Model) -> Expr:
-    return dict(model.ranges)[PERIOD][1].expr if model.period.expr.variables else model.period.expr
+    """Or a bound on it."""
+    period = model.period.expr
+    if period.op == "variable":
+        return dict(model.ranges)[period.data][1].expr
+    return number(exact(_largest(model, period))) if period.variables else period
+
+
+def _largest(model: Model, expr: Expr) -> float:
+    """A bound over the ranges, on something that is known to be defined there."""
+    ranges = back_end().boxes(*Region.of(model.ranges).outer(back_end()))[None]
+    bound = float(back_end().evaluate(Tape(model.ranged, [expr]), ranges).magnitude()[0, 0])
+    require(math.isfinite(bound), "the schedule cannot be bounded over the ranges; narrow them")
+    return bound
 
 
 def with_periods(claim: Claim, arithmetic: Arithmetic) -> tuple[Floats, Floats]:
@@ -161,7 +176,8 @@ def tail_bound(claim: Claim, arithmetic: Arithmetic) -> float | None:
         norms.append(row_sums(arithmetic.evaluate(Tape(model.ranged, entries), ranges).reshape(size, size + 1)).max())
     if not np.isfinite(norms).all():
         return None
-    s = longest_period(model) * sum(share * exact(norm) for share, norm in zip(model.fractions, norms, strict=True))
+    s = linear(zip(map(exact, norms), model.fractions, strict=True))
+    s = longest_period(model) * (number(exact(_largest(model, s))) if s.variables else s)
     # The k-th derivative of −log(2 − e^s) at 0 is 2·b_{k−1} for k > 1, with the ordered Bell numbers b.
     bell = [1]
     for k in range(1, claim.order):

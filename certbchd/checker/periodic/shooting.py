@@ -43,8 +43,9 @@ class Shooting:
         limits.at_most(len(means), limits.STATES, "the number of means")
         self.size, self.means = len(model.states), len(means)
         states = [*model.states, *(f"mean/{index}" for index in range(len(means)))]
+        assert not model.extras
         self.legs = []
-        for phase, (mode, fraction) in enumerate(zip(model.modes, model.fractions, strict=True)):
+        for phase, (mode, fraction) in enumerate(zip(model.modes, [f.data for f in model.fractions], strict=True)):
             integrands = [mean[phase] for mean in means]
             rates = [model.period.expr * rate for rate in mode.components] + [formula.expr for formula in integrands]
             conditions = mode.conditions + conditions_of(integrands)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 
 from .. import limits
-from .expression import ONE, ZERO, Expr, apply, inverse, linear, topological
+from .expression import ONE, ZERO, Expr, apply, inverse, linear, require_no_branches, topological
 
 _OUTER: dict[str, Callable[[Expr, Expr], Expr]] = {
     "power": lambda node, u: node.data * u ** (node.data - 1),
@@ -29,6 +29,7 @@ def outer_derivative(node: Expr) -> Expr:
 
 def derive(roots: Sequence[Expr], rates: Mapping[str, Expr]) -> list[Expr]:
     """The derivative of each root when the variables move at `rates`, and all others rest."""
+    require_no_branches(roots)
     rate: dict[Expr, Expr] = {}
     for node in topological(roots, lambda node: node.variables.isdisjoint(rates)):
         limits.checkpoint()

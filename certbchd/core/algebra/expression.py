@@ -15,23 +15,28 @@ from weakref import WeakValueDictionary
 from flint import fmpq
 
 from .. import limits
+from ..errors import InputError
 
 FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "atan")
-_OPERATORS = ("number", "variable", "pi", "sum", "product", "power", "inverse", "real_power", *FUNCTIONS)
+_OPERATORS = ("number", "variable", "pi", "sum", "product", "power", "inverse", "real_power", *FUNCTIONS, "if")
+# A branch is taken where its guard is > 0, or ≥ 0. At a corner both branches agree where the guard is 0.
+STRICT, WEAK, CORNER = 1, 2, 3
 _OPERATOR_RANK = {name: rank for rank, name in enumerate(_OPERATORS)}
 _nodes: WeakValueDictionary[tuple, Expr] = WeakValueDictionary()
 _interning = threading.RLock()
 
 
 class Expr:
-    """One node. `data` is a number's value, a variable's name, an exponent, or a sum's (offset, *coefficients)."""
+    """One node. `data` is a number's value, a variable's name, an exponent, a sum's (offset, *coefficients), or the
+    kind of a branch, whose arguments are (guard, then, otherwise)."""
 
-    __slots__ = ("__weakref__", "args", "data", "op", "rank", "variables")
+    __slots__ = ("__weakref__", "args", "data", "has_branches", "op", "rank", "variables")
     op: str
     args: tuple[Expr, ...]
     data: Any
     rank: int  # a hash of the structure, the same in every process; it orders terms and factors
     variables: frozenset[str]
+    has_branches: bool
 
     def __add__(self, other: Operand) -> Expr:
         return linear([(1, self), (1, _lift(other))])
@@ -92,6 +97,7 @@ def _node(op: str, args: tuple[Expr, ...] = (), data: Any = None) -> Expr:
         salt = zlib.crc32(bytes([p & 3 for p, _ in plain])) if op == "sum" else 0
         node.rank = hash((_OPERATOR_RANK[op], plain, salt, *[arg.rank for arg in args]))
         node.variables = frozenset([data]) if op == "variable" else args[0].variables if args else frozenset()
+        node.has_branches = op == "if" or any(arg.has_branches for arg in args)
         for arg in args[1:]:
             if not arg.variables <= node.variables:
                 node.variables = node.variables | arg.variables
@@ -233,6 +239,18 @@ def apply(function: str, argument: Expr) -> Expr:
     return _node(function, (argument,))
 
 
+def branch(kind: int, guard: Expr, then: Expr, otherwise: Expr) -> Expr:
+    if guard.op == "number":
+        return then if guard.data > 0 or (guard.data == 0 and kind != STRICT) else otherwise
+    return then if then is otherwise else _node("if", (guard, then, otherwise), kind)
+
+
+def require_no_branches(exprs: Iterable[Expr]) -> None:
+    """The last guard against treating a step or a corner as smooth."""
+    if any(expr.has_branches for expr in exprs):
+        raise InputError("abs, min, max and if cannot stand here, where the expression must be smooth")
+
+
 def topological(roots: Iterable[Expr], skip: Callable[[Expr], bool] | None = None) -> list[Expr]:
     """The nodes under `roots`, each after its arguments. Nodes for which `skip` holds are not entered."""
     order: list[Expr] = []
@@ -257,6 +275,8 @@ def rebuild(node: Expr, args: Sequence[Expr]) -> Expr:
         return linear(zip(node.data, (ONE, *args), strict=True))
     if node.op == "product":
         return _product(*args)
+    if node.op == "if":
+        return branch(node.data, *args)
     if node.op == "power":
         return power(args[0], node.data)
     if node.op == "real_power":

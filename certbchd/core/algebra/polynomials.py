@@ -10,6 +10,7 @@ from typing import Any
 from flint import fmpq, fmpq_mpoly_ctx, fmpz
 
 from .. import limits
+from ..errors import LimitError
 from .calculus import derive, outer_derivative
 from .expression import ONE, ZERO, Expr, linear, number, topological, variable
 
@@ -177,6 +178,31 @@ def factored(exprs: Sequence[Expr]) -> list[Expr]:
             result = result * ring.expression(factor) ** int(power)
         results.append(result)
     return results
+
+
+def is_zero(expr: Expr) -> bool:
+    """True only if it is 0 wherever it is defined: brought over one denominator, its numerator multiplies out to 0."""
+    if expr.op == "number":
+        return expr is ZERO
+    above: dict[Expr, Expr] = {}
+    below: dict[Expr, Expr] = {}
+    try:
+        for node in topological([expr]):
+            top, bottom = node, ONE
+            if node.op == "inverse":
+                top, bottom = below[node.args[0]], above[node.args[0]]
+            elif node.op == "power":
+                top, bottom = above[node.args[0]] ** node.data, below[node.args[0]] ** node.data
+            elif node.op == "product":
+                top, bottom = above[node.args[0]] * above[node.args[1]], below[node.args[0]] * below[node.args[1]]
+            elif node.op == "sum":
+                top = number(node.data[0])
+                for coefficient, term in zip(node.data[1:], node.args, strict=True):
+                    top, bottom = top * below[term] + above[term] * bottom * coefficient, bottom * below[term]
+            above[node], below[node] = top, bottom
+        return expanded([above[expr]])[0] is ZERO
+    except LimitError:
+        return False
 
 
 FORMS: dict[str, Callable[[Sequence[Expr]], list[Expr]]] = {"typed": list, "expanded": expanded, "factored": factored}

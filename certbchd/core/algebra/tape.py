@@ -9,7 +9,7 @@ from flint import fmpq
 
 from .. import limits
 from .calculus import outer_derivative
-from .expression import FUNCTIONS, ZERO, Expr, topological
+from .expression import FUNCTIONS, ZERO, Expr, require_no_branches, topological
 
 # An instruction (op, a, b) fills the next slot. `a` is a slot unless stated; an unused operand is 0.
 (
@@ -47,6 +47,7 @@ class Tape:
         self._compile(names, outputs)
 
     def _compile(self, names: Sequence[str], outputs: Sequence[Expr], extra: Sequence[Expr] = ()) -> dict[Expr, int]:
+        require_no_branches(outputs)
         self.inputs = len(names)
         self.constants: list[tuple[int, int]] = []
         self.code: list[tuple[int, int, int]] = []

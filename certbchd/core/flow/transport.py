@@ -16,6 +16,7 @@ from flint import fmpq
 from .. import limits
 from ..arithmetic import Arithmetic, Flags, Floats, Intervals, concatenate
 from ..arithmetic.matrices import inverse
+from ..errors import require
 from ..numbers import floats_around
 from ..problem.model import Model
 from .steps import Dynamics
@@ -48,12 +49,18 @@ class Leg:
 
 def period_legs(model: Model, backward: bool = False) -> list[Leg]:
     """One period, in time that runs from 0 to 1, or from 1 to 0."""
-    speed = -model.period.expr if backward else model.period.expr
-    dynamics = {
-        mode: Dynamics(model.states, model.ranged, [speed * rate for rate in mode.components], mode.conditions)
-        for mode in dict.fromkeys(model.modes)
-    }
-    legs = [Leg(dynamics[mode], fraction) for mode, fraction in zip(model.modes, model.fractions, strict=True)]
+    require(not model.extras, "this rule does not cover time, jumps, events or branches")
+    speed, legs = -model.period.expr if backward else model.period.expr, []
+    for phase, mode in enumerate(model.modes):
+        share, pace = model.split_fraction(phase)
+        legs.append(
+            Leg(
+                Dynamics(
+                    model.states, model.ranged, [speed * pace * rate for rate in mode.components], mode.conditions
+                ),
+                share,
+            )
+        )
     return legs[::-1] if backward else legs
 
 

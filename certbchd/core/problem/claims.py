@@ -11,9 +11,10 @@ from ..arithmetic import back_end
 from ..arithmetic.matrices import is_definite, is_semidefinite
 from ..errors import InputError
 from .domain import enclose
-from .model import TABLES, Model, read_model
+from .model import Model
+from .model_tables import TABLES, read_model
 from .parser import Comparison, Formula
-from .reading import check_constant, choice, identifier, sequence, shown, table
+from .reading import check_constant, choice, identifier, label, sequence, shown, table
 from .region import Region
 
 VERDICTS = ("proved", "refuted", "unknown")
@@ -25,10 +26,13 @@ KEYS = {
     "contraction": (("box",), ("order", "Q", "beta", "degree", "where")),
     "invariance": (("box",), ("order", "where")),
     "remainder": (("box",), ("order", "bound")),
-    "orbit": ((), ("near", "order", "stable", "means", "require")),
-    "orbits": (("box",), ("count",)),
-    "attraction": (("box",), ("where",)),
+    "orbit": ((), ("near", "box", "periods", "order", "stable", "means", "highest", "lowest", "require")),
+    "orbits": (("box",), ("count", "periods")),
+    "attraction": (("box",), ("where", "periods")),
 }
+FIGURES = ("means", "highest", "lowest")  # of an expression along a periodic solution
+MOST_PERIODS = 1024
+Figures = tuple[tuple[str, tuple[Formula, ...]], ...]  # each name with one formula a phase
 _ALL_KEYS = ("kind", "expect", *dict.fromkeys(key for needed, optional in KEYS.values() for key in needed + optional))
 
 
@@ -50,11 +54,18 @@ class Claim:
     bound: Formula | None = None
     near: tuple[Formula, ...] | None = None
     stable: bool | None = None
-    means: tuple[tuple[str, tuple[Formula, ...]], ...] = ()  # one formula a phase
+    periods: int = 1
+    means: Figures = ()
+    highest: Figures = ()
+    lowest: Figures = ()
     require: tuple[Comparison, ...] = ()
     name: str = field(default="", compare=False)
     expect: str = field(default="proved", compare=False)
     tables: dict[str, Any] = field(default_factory=dict, compare=False)  # the problem with this one claim
+
+    @property
+    def figure_names(self) -> list[str]:
+        return [name for name, _ in self.means + self.highest + self.lowest]
 
 
 @limits.reading()
@@ -77,11 +88,8 @@ def read_single_claim(tables: Any) -> Claim:
 @limits.reading()
 def read_claim(name: str, model: Model, tables: dict[str, Any]) -> Claim:
     """One claim of the tables that `model` was read from."""
-    limits.at_most(len(name), limits.NAME_LENGTH, "claims: a name's length")
     limits.spend(20 + len(model.ranges) // 8)
-    if not name or not name.isprintable():
-        raise InputError(f"claims: the name {shown(name)} is empty or holds a control character; rename it")
-    place = f"claims.{name}"
+    place = f"claims.{label(name, 'claims')}"
     entry = tables["claims"][name]
     if not isinstance(entry, dict):
         raise InputError(f"{place}: expected a table, not {shown(entry)}; begin each claim with a line [claims.NAME]")
@@ -106,6 +114,8 @@ def read_claim(name: str, model: Model, tables: dict[str, Any]) -> Claim:
         for key, value in entry.items()
         if key not in ("kind", "box", "where")
     }
+    if "order" in values or kind in ("zeros", "divergence", "remainder"):
+        _require_truncation(model, place, takes_branches=kind == "zeros" and "order" not in values)
     if kind in ("zeros", "divergence", "remainder") and "order" not in values:
         if kind != "zeros" and len(model.fractions) > 1:
             raise InputError(f"{place}: 'order' is missing; add the order M of the field F_M")
@@ -113,6 +123,18 @@ def read_claim(name: str, model: Model, tables: dict[str, Any]) -> Claim:
     if "Q" in values and "degree" in values:
         raise InputError(f"{place}: 'degree' is for a Q that is searched; give Q or degree, not both")
     return Claim(kind, model, region, name=name, tables={**tables, "claims": {name: entry}}, **values)
+
+
+def _require_truncation(model: Model, place: str, takes_branches: bool) -> None:
+    if extras := [extra for extra in model.extras if not (takes_branches and extra == "branches")]:
+        raise InputError(f"{place}: {no_truncation(extras)}")
+
+
+def no_truncation(extras: list[str]) -> str:
+    return (
+        f"F_M belongs to fields that are smooth and constant in time on each phase, and this model has "
+        f"{' and '.join(extras)}; use orbit, orbits, attraction, contraction or invariance, without 'order'"
+    )
 
 
 def _read_region(entry: dict[str, Any], place: str, model: Model, free_names: bool) -> Region:
@@ -164,19 +186,35 @@ def _read_key(key: str, value: Any, place: str, model: Model, region: Region, en
         case "near":
             table(value, place, model.states, model.states)
             return tuple(scope.constant(value[name], f"{place}.{name}") for name in model.states)
-        case "means":
-            return tuple(_read_mean(name, text, place, model) for name, text in table(value, place).items())
+        case "periods":
+            return scope.integer(value, place, 1, MOST_PERIODS)
+        case "means" | "highest" | "lowest":
+            _figure_names(entry, place.removesuffix(key))
+            return tuple(_read_figure(name, text, place, model) for name, text in value.items())
         case "require":
-            means = table(entry.get("means", {}), place.removesuffix("require") + "means")
-            return scope.comparisons(value, place, [*means, *model.ranged])
+            names = _figure_names(entry, place.removesuffix(key))
+            comparisons = scope.comparisons(value, place, [*names, *model.ranged])
+            for comparison in comparisons:
+                scope.forbid_capture(comparison, place, names)
+            return comparisons
         case _:
             return _read_metric(value, place, model)
 
 
-def _read_mean(name: str, text: Any, place: str, model: Model) -> tuple[str, tuple[Formula, ...]]:
+def _figure_names(entry: dict[str, Any], prefix: str) -> list[str]:
+    owners: dict[str, str] = {}
+    for key in FIGURES:
+        for name in table(entry.get(key, {}), prefix + key):
+            if owners.setdefault(name, key) != key:
+                raise InputError(f"{prefix}{key}: '{name}' already stands in {owners[name]}; rename one of them")
+    return list(owners)
+
+
+def _read_figure(name: str, text: Any, place: str, model: Model) -> tuple[str, tuple[Formula, ...]]:
     if identifier(name, place) in model.scope.meanings or name in model.ranged:
-        raise InputError(f"{place}: '{name}' is a parameter or a definition; name its mean otherwise, as mean_{name}")
-    return name, tuple(scope.formula(text, f"{place}.{name}", model.names) for scope in model.phase_scopes)
+        word = place.rpartition(".")[2].removesuffix("s")
+        raise InputError(f"{place}: '{name}' is a parameter or a definition; name it otherwise, as {word}_{name}")
+    return name, tuple(scope.formula(text, f"{place}.{name}", model.variables) for scope in model.phase_scopes)
 
 
 def _read_metric(value: Any, place: str, model: Model) -> tuple[tuple[Formula, ...], ...]:

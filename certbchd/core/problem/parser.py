@@ -7,8 +7,26 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Literal, NoReturn
 
+import numpy as np
+
 from .. import limits
-from ..algebra.expression import FUNCTIONS, PI, Expr, apply, linear, number, real_power
+from ..algebra.expression import (
+    CORNER,
+    FUNCTIONS,
+    ONE,
+    PI,
+    STRICT,
+    WEAK,
+    Expr,
+    apply,
+    branch,
+    linear,
+    number,
+    real_power,
+)
+from ..algebra.polynomials import is_zero
+from ..algebra.tape import Tape
+from ..arithmetic import back_end
 from ..errors import InputError, near_miss
 from ..numbers import DECIMAL, read_decimal
 
@@ -26,9 +44,12 @@ _SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _STACKED = re.compile(r"[⁰¹²³⁴⁵⁶⁷⁸⁹]\s*+(\^|\*\*|[⁺⁻])|[⁰¹²³⁴⁵⁶⁷⁸⁹]\s++[⁰¹²³⁴⁵⁶⁷⁸⁹]")
 _LOWERED = str.maketrans("⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "+-0123456789")
 _COMPARISONS = ("<", "<=", ">", ">=")
-_NOT_SMOOTH = "it is not smooth; split the region into cases, or write sqrt(x^2) for |x|"
+BRANCHING = ("abs", "min", "max", "if")  # functions only where a bracket follows, so that users may have these names
 _CURES = {
-    **dict.fromkeys(("abs", "Abs", "sign", "min", "max", "floor", "ceil"), _NOT_SMOOTH),
+    **{name.title(): f"write {name}" for name in BRANCHING},
+    "sign": "write if(x > 0, 1, -1)",
+    **dict.fromkeys(("Heaviside", "heaviside", "step"), "write if(x > 0, 1, 0)"),
+    **dict.fromkeys(("floor", "ceil", "mod"), "let controls change by phase; the schedule's time restarts by itself"),
     "log10": "write log(x)/log(10)",
     "log2": "write log(x)/log(2)",
     "pow": "write x^y",
@@ -41,8 +62,8 @@ _CURES = {
 _SIGN_CURES = {
     **dict.fromkeys("[]{}", "group with ( and )"),
     ")": "it closes no parenthesis, or follows an operator",
-    **dict.fromkeys(_COMPARISONS, "an inequality cannot stand here or inside parentheses"),
-    "|": _NOT_SMOOTH,
+    **dict.fromkeys(_COMPARISONS, "an inequality cannot stand here or inside parentheses; a step is if(x > 0, 1, 0)"),
+    "|": "write abs(x)",
     "√": "write sqrt(x)",
     "%": "write a share as a decimal, as in 0.5",
     "&": "give several inequalities as a list",
@@ -53,7 +74,7 @@ _TERMS_AT_ONCE = 32
 
 @dataclass(frozen=True)
 class Condition:
-    """The subexpression `text` is defined where `expr` is as `relation` says."""
+    """The subexpression `text` is defined where `expr` is as `relation` says. `expr` is 1 off the text's branch."""
 
     expr: Expr
     relation: Literal["nonzero", "positive", "nonnegative"]
@@ -68,6 +89,9 @@ class Formula:
     conditions: tuple[Condition, ...] = ()
     names: frozenset[str] = field(default=frozenset(), compare=False)  # the variables typed, even if they cancel
     text: str = field(default="", compare=False)
+
+    def smooth(self) -> Formula:
+        return replace(self, conditions=smooth(self.conditions))
 
 
 @dataclass(frozen=True)
@@ -115,15 +139,7 @@ def parse(text: str, lookup: Callable[[str], Formula]) -> Formula:
 def parse_comparisons(text: str, lookup: Callable[[str], Formula]) -> list[Comparison]:
     """One comparison for each sign in a chain such as 0 < x <= 1."""
     parser = _Parser(text, lookup)
-    found = []
-    start, left = parser.position(), parser.sum()
-    while parser.peek() in _COMPARISONS:
-        sign = parser.take()
-        next_start, right = parser.position(), parser.sum()
-        margin = _paid(left - right if sign[0] == ">" else right - left)
-        found.append((margin, parser.since(start), len(sign) == 1))
-        limits.at_most(len(found), limits.COMPARISONS, "the number of inequalities")
-        start, left = next_start, right
+    found = parser.chain()
     parser.finish()
     if not found:
         raise InputError(f"{parser.text[:80]!r} is no inequality: it needs one of < <= > >=")
@@ -136,6 +152,19 @@ def _paid(expr: Expr) -> Expr:
     numbers = expr.data if expr.op == "sum" else (expr.data,) if expr.op == "number" else ()
     limits.spend(len(numbers) // 4 + sum(value.height_bits() for value in numbers) // 256 + len(expr.variables) // 8)
     return expr
+
+
+def _decided(guard: Expr) -> Expr:
+    """A constant guard as a rational of its sign, so that no constant has a branch."""
+    if guard.variables or guard.op == "number":
+        return guard
+    arithmetic = back_end("arb", 256)
+    tape = Tape((), [guard])
+    limits.spend(20 + 2 * len(tape.code))
+    value = arithmetic.evaluate(tape, arithmetic.points(np.empty((1, 0))))
+    if not (value.nonzero().all() or is_zero(guard)):
+        raise InputError("abs, min, max or if compares constants that are undefined, or cannot be told apart")
+    return number(int(value.positive().all()) - int(value.negative().all()))
 
 
 def _unexpected(token: str) -> str:
@@ -185,7 +214,7 @@ class _Parser:
                 self.fail(f"two numbers in a row: join the digits, or write {before}*{token}")
             self.fail(f"an operator is missing: write {'(…)' if before == ')' else before}*{token} for a product")
         if token == ",":
-            self.fail("unexpected comma: write decimals with a point, as in 1.5; functions take one argument")
+            self.fail("unexpected comma: write decimals with a point, as in 1.5; most functions take one argument")
         if token in ("=", "==", "!="):
             self.fail(f"'{token}' is not supported: give only the expression, or compare with one of < <= > >=")
         self.fail(_unexpected(token) if token else "a closing parenthesis is missing")
@@ -194,6 +223,19 @@ class _Parser:
         if not (expr.op == "number" and (expr.data > 0 or (expr.data < 0 and relation == "nonzero"))):
             text = self.text[start : min(self.position(), start + 200)].strip()
             self.conditions.setdefault(Condition(expr, relation, text))
+
+    def chain(self) -> list[tuple[Expr, str, bool]]:
+        """For each sign: the larger side minus the smaller, the text, and whether it is strict."""
+        found = []
+        start, left = self.position(), self.sum()
+        while self.peek() in _COMPARISONS:
+            sign = self.take()
+            next_start, right = self.position(), self.sum()
+            margin = _paid(left - right if sign[0] == ">" else right - left)
+            found.append((margin, self.since(start), len(sign) == 1))
+            limits.at_most(len(found), limits.COMPARISONS, "the number of inequalities")
+            start, left = next_start, right
+        return found
 
     def sum(self) -> Expr:
         terms = [(1, self.product())]
@@ -255,11 +297,14 @@ class _Parser:
             return PI
         if token in RESERVED:
             return self.call("log" if token == "ln" else token, start)
+        if self.peek() == "(" and token in BRANCHING:
+            return self.choice() if token == "if" else self.corner(token)
         if self.peek() == "(":
+            hint = near_miss(token, FUNCTIONS + BRANCHING)
             self.fail(
                 f"the function '{token}' is not supported: {_CURES[token]}"
                 if token in _CURES
-                else f"'{token}' is no function (write {token}*(…) for a product){near_miss(token, FUNCTIONS)}"
+                else f"'{token}' is no function (write {token}*(…) for a product){hint}"
             )
         formula = self.lookup(token)
         limits.spend(len(formula.conditions) // 2 + len(formula.names) // 32)
@@ -286,3 +331,50 @@ class _Parser:
         elif function == "tan":
             self.need(apply("cos", argument), "nonzero", start)
         return apply(function, argument)
+
+    def corner(self, function: str) -> Expr:
+        self.take()
+        arguments = [self.sum()]
+        while self.peek() == "," and function != "abs":
+            self.take()
+            arguments.append(self.sum())
+        self.finish(")")
+        if function == "abs":
+            arguments.append(-arguments[0])
+        elif len(arguments) < 2:
+            self.fail(f"'{function}' needs two arguments or more, as in {function}(a, b)")
+        self.take()
+        result = arguments[0]
+        for other in arguments[1:]:
+            excess = _paid(other - result if function == "min" else result - other)
+            result = branch(CORNER, _decided(excess), result, other)
+        return result
+
+    def choice(self) -> Expr:
+        """if(a < b, then, otherwise). The conditions of each branch count only where it is taken."""
+        self.take()
+        guards = [(STRICT if strict else WEAK, _decided(margin)) for margin, _, strict in self.chain()]
+
+        def chosen(then: Expr, otherwise: Expr) -> Expr:
+            limits.spend(len(guards))
+            for kind, guard in reversed(guards):
+                then = branch(kind, guard, then, otherwise)
+            return then
+
+        values, always = [], self.conditions
+        for is_first in (True, False):
+            if self.peek() in ("and", "or", "=", "==", "!="):
+                self.fail(f"'{self.peek()}' is not supported in 'if': use < <= > >=, a chain, or a second 'if'")
+            if self.peek() != "," or not guards:
+                self.fail("'if' needs an inequality and two values, as in if(x > 0, x, 0)")
+            self.take()
+            self.conditions = {}
+            values.append(self.sum())
+            for condition in self.conditions:
+                expr = chosen(condition.expr, ONE) if is_first else chosen(ONE, condition.expr)
+                if expr is not ONE:
+                    always.setdefault(replace(condition, expr=expr))
+        self.conditions = always
+        self.finish(")")
+        self.take()
+        return chosen(*values)

@@ -3,6 +3,7 @@
 import graphlib
 import re
 import reprlib
+import unicodedata
 from collections import ChainMap
 from collections.abc import Collection, Iterator, Mapping, MutableMapping
 from contextlib import contextmanager
@@ -22,7 +23,7 @@ Span = tuple[Formula, Formula]
 _PLAIN_NUMBER = re.compile(r"-?[0-9]{1,30}(\.[0-9]{1,30})?(e-?[0-9]{1,2})?")
 _LARGEST = 1e300
 _HABITS = {
-    "t": "time cannot appear; let controls change by phase, or add a state with the rate 1",
+    "t": 'to use the time, name it in [schedule], as in time = "t"',
     "e": "write exp(1) for Euler's number, and exp(x) for its powers",
     "π": "write pi",
     **dict.fromkeys(("inf", "oo", "Inf"), "regions must be bounded"),
@@ -83,6 +84,19 @@ def identifier(name: str, place: str) -> str:
     return name
 
 
+def label(name: str, place: str) -> str:
+    """The name of a claim or of an event."""
+    limits.at_most(len(name), limits.NAME_LENGTH, f"{place}: a name's length")
+    if not name:
+        raise InputError(f"{place}: a name is empty; rename it")
+    for character in name:
+        if not character.isprintable():
+            kind = "a control character" if unicodedata.category(character) == "Cc" else "an invisible character"
+            what = unicodedata.name(character, "").lower() or kind
+            raise InputError(f"{place}: the name {shown(name)} holds U+{ord(character):04X} ({what}); rename it")
+    return name
+
+
 def _text(value: Any) -> str:
     if not isinstance(value, str):
         raise InputError(f"expected a number, or an expression in quotes, not {shown(value)}")
@@ -95,7 +109,10 @@ def is_true(constant: Expr, strict: bool) -> bool:
 
 
 class Scope:
-    """What names stand for. A name that stands for nothing is a variable, and each use says which are allowed."""
+    """What names stand for. A name that stands for nothing is a variable, and each use says which are allowed.
+
+    Inside a definition, a name of the model always has the model's meaning, wherever the definition is used.
+    """
 
     def __init__(self, roles: Mapping[str, str]) -> None:
         self.meanings: MutableMapping[str, Formula] = {}
@@ -141,6 +158,16 @@ class Scope:
             through = f" (used by {place})" if origin != place else ""
             hint = f"; {_HABITS[name]}" if name in _HABITS else near_miss(name, [*allowed, *self.meanings, "pi"])
             raise InputError(f"{origin}{through}: the name '{name}' is not known here{hint}")
+
+    def forbid_capture(self, formula: Formula, place: str, own: Collection[str]) -> None:
+        """`own` are names to which a claim gives a meaning of its own, which must not reach into a definition."""
+        for used in names_in(formula.text):
+            for name in sorted(self.meanings[used].names.intersection(own)) if used in self.meanings else ():
+                if name in self.roles:
+                    raise InputError(
+                        f"{place}: '{used}' is defined in terms of the model's '{name}', which here names a figure of "
+                        f"the solution; for the mean of '{used}', add it to means under a name of its own"
+                    )
 
     def formula(self, value: Any, place: str, allowed: Collection[str]) -> Formula:
         with at(place):

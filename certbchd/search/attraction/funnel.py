@@ -20,7 +20,7 @@ from ...checker.equations.exclusion import Boxes
 from ...checker.evidence import Node
 from ...checker.fields import smoothness
 from ...core.algebra.calculus import flatten, jacobian
-from ...core.algebra.expression import variable
+from ...core.algebra.expression import linear, variable
 from ...core.errors import InputError
 from ...core.numbers import write_number
 from ...core.problem.claims import Claim
@@ -124,7 +124,8 @@ def find_funnel(claim: Claim, effort: Effort) -> tuple[Claim, dict[str, Any]] | 
         return None
     parameters = box_samples(box[0][size:], box[1][size:], 8)
     period = on_rows(model.ranged, [model.period.expr])(parameters).min()
-    slowest = min(float(sum(p[0] * share for p, share in zip(b.phases, model.fractions, strict=True))) for b in bounds)
+    decays = [linear(zip((decay for decay, _ in b.phases), model.fractions, strict=True)) for b in bounds]
+    slowest = on_rows(model.ranged, decays)(parameters).min()
     periods = min(math.ceil(10 / (slowest * period)), rule.MOST_PHASES // len(model.modes))
     levels = on_rows(model.ranged, [bound.after(model, periods) for bound in bounds])(parameters).max(0)
     try:

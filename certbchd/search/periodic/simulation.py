@@ -50,7 +50,7 @@ def _integrate(rates: Callable[[Floats], Floats], start: Floats, span: float, to
 
 class Simulator:
     def __init__(self, model: Model) -> None:
-        self.size, self.spans = len(model.states), [float(fraction) for fraction in model.fractions]
+        self.size, self.spans = len(model.states), [float(fraction.data) for fraction in model.fractions]
         self.period = compiled(model.names, [model.period.expr])
         fields = {mode: [model.period.expr * rate for rate in mode.components] for mode in model.modes}
         plain = {mode: compiled(model.names, field) for mode, field in fields.items()}
