@@ -1,6 +1,7 @@
 """The fields that a claim is about, and the words for them."""
 
 from ..core.brackets import expansion
+from ..core.errors import require
 from ..core.problem.claims import Claim
 from ..core.problem.model import Field, Model
 from ..core.problem.parser import Condition, smooth
@@ -27,6 +28,7 @@ def field_name(claim: Claim, phase: int) -> str:
 
 def smoothness(model: Model) -> tuple[Condition, ...]:
     """Where every mode, and so every F_M, is analytic."""
+    require(not model.extras, f"this rule does not cover {' and '.join(model.extras)}")
     return smooth(condition for mode in model.modes for condition in mode.conditions)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from flint import fmpq
 
 from ..core.algebra import tape as t
-from ..core.algebra.expression import FUNCTIONS, Expr
+from ..core.algebra.expression import FUNCTIONS, STRICT, Expr, rebuild, topological, variable
 from ..core.arithmetic import Floats, back_end
 from ..core.numbers import floats_around
 from ..core.problem.domain import float_bounds
@@ -44,9 +44,36 @@ def source(tape: t.Tape, name: str) -> str:
 
 
 def compiled(names: Sequence[str], exprs: Sequence[Expr]) -> Callable[[Any], list[Any]]:
+    if any(expr.has_branches for expr in exprs):
+        return _with_branches(names, exprs)
     namespace: dict[str, Any] = {"np": np}
     exec(source(t.Tape(names, exprs), "function"), namespace)
     return namespace["function"]
+
+
+def _with_branches(names: Sequence[str], exprs: Sequence[Expr]) -> Callable[[Any], list[Any]]:
+    """Each branch becomes one more input, computed after those inside it. The side not taken may be undefined."""
+    inputs, steps = list(names), []
+    plain: dict[Expr, Expr] = {}
+    for node in topological(exprs, lambda node: not node.has_branches):
+        args = [plain.get(arg, arg) for arg in node.args]
+        if node.op == "if":
+            steps.append((np.greater if node.data == STRICT else np.greater_equal, compiled(inputs, args)))
+            inputs.append(f"branch/{len(inputs)}")
+            plain[node] = variable(inputs[-1])
+        else:
+            plain[node] = rebuild(node, args)
+    outputs = compiled(inputs, [plain.get(expr, expr) for expr in exprs])
+
+    @np.errstate(all="ignore")
+    def function(x: Any) -> list[Any]:
+        values = list(x[: len(names)])
+        for is_taken, parts in steps:
+            guard, then, otherwise = parts(values)
+            values.append(np.where(np.isnan(guard), np.nan, np.where(is_taken(guard, 0), then, otherwise))[()])
+        return outputs(values)
+
+    return function
 
 
 def on_rows(names: Sequence[str], exprs: Sequence[Expr]) -> Callable[[Floats], Floats]:
