@@ -7,12 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.linalg import schur
 
 from ...checker.equations.exclusion import Boxes
-from ...checker.periodic.multipliers import enclose_multipliers
 from ...checker.periodic.shooting import Shots, cyclic_matrix, shooting_for
-from ...core.arithmetic import Arithmetic, Floats
+from ...core.arithmetic import Floats
 from ...core.arithmetic.matrices import rough_inverse
 from ...core.flow.transport import midpoints
 from ...core.problem.claims import Claim
@@ -20,6 +18,7 @@ from ..effort import Effort
 from ..writing import box_json, floats_text, shortened
 from .meshes import mesh_along, step_cost
 from .simulation import Loop
+from .spectrum import Spectrum, best_spectrum
 
 
 @dataclass
@@ -30,15 +29,6 @@ class Guess:
 
     def at(self, parameters: Floats) -> Floats:
         return self.nodes + self.drifts @ (parameters - self.parameters)
-
-
-@dataclass
-class Spectrum:
-    basis: Floats
-    weights: Floats
-    lower: Floats
-    upper: Floats
-    stability: str
 
 
 @dataclass
@@ -55,22 +45,6 @@ class ProvedPiece:
             key: floats_text(value)
             for key, value in (parts | {"basis": self.spectrum.basis, "weights": self.spectrum.weights}).items()
         }
-
-
-def best_spectrum(arithmetic: Arithmetic, monodromy: Floats, scale: Floats) -> Spectrum:
-    """Eigenvectors serve simple multipliers; Schur vectors with graded weights serve repeated ones."""
-    matrix = np.nan_to_num(monodromy.mean(0)) * scale / scale[:, None]
-    noise = np.nan_to_num(monodromy[1] - monodromy[0]) * scale / scale[:, None] + 1e-13 * np.abs(matrix).max() + 1e-300
-    values, vectors = np.linalg.eig(matrix)
-    found = []
-    for basis in (vectors[:, np.lexsort((-values.imag, -np.abs(values)))], schur(matrix, "complex")[1]):
-        back = np.linalg.pinv(basis)
-        coupling = np.abs(np.triu(back @ matrix @ basis, 1)) + np.abs(back) @ noise @ np.abs(basis)
-        roots, perron = np.linalg.eig(coupling)
-        parts = np.array([basis.real, basis.imag]) * scale[:, None]
-        for weights in (np.ones(len(scale)), shortened(np.abs(perron[:, roots.real.argmax()]) + 1e-100, 3)):
-            found.append(Spectrum(parts, weights, *enclose_multipliers(arithmetic, monodromy, parts, weights)))
-    return min(found, key=lambda s: (s.stability == "unknown", np.nan_to_num(s.upper - s.lower, nan=np.inf).sum()))
 
 
 class Prover:
