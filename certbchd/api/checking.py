@@ -7,24 +7,23 @@ import numbers
 import os
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
-from dataclasses import fields, replace
+from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ..checker.certificate import parse_json, verify
+from ..checker.certificate import Wanted, parse_json, verify
 from ..core import limits
 from ..core.arithmetic import NAMES, back_end
 from ..core.errors import InputError, OutOfTime, Rejected
 from ..core.problem import claims
-from ..core.problem.model import PERIOD
-from ..core.problem.parser import Formula
 from ..core.problem.reading import at, choice, shown
 from ..core.workers import Context
 from .certificates import Certificate
 from .files import as_path, read_bytes
 from .problems import Problem, load, read_claims
-from .results import Result, checked_claim
+from .results import Result
 from .spreading import spread
 
 NEEDS_PRECISION = "the certificate needs more precision than binary64 has (Arb accepts it)"
@@ -49,57 +48,22 @@ def seconds_of(timeout: Any) -> float | None:
     return None if timeout is None else float(timeout)
 
 
-def _unordered(value: Any) -> Any:
-    """Formulas note their domains in the order typed."""
-    if isinstance(value, Formula):
-        return value.expr, frozenset(value.conditions), getattr(value, "strict", None)
-    if isinstance(value, dict):
-        return {name: _unordered(item) for name, item in value.items()}
-    return type(value)(map(_unordered, value)) if isinstance(value, (tuple, set)) else value
-
-
-def _meaning(claim: claims.Claim) -> dict[str, Any]:
-    """The claim's parts by name, without the orders that mean nothing."""
-    model, region = claim.model, claim.region
-    parts = {
-        "states": model.states,
-        "parameters": (model.values, {name: span for name, span in model.ranges if name != PERIOD}),
-        "period": (model.period, dict(model.ranges).get(PERIOD)),
-        "fractions": model.fractions,
-        "dynamics or controls": [(mode.components, set(mode.conditions)) for mode in model.modes],
-        "box": dict(zip(region.names, region.spans, strict=True)),
-        "where": set(region.where),
-    }
-    for whole in (model, claim):
-        parts |= {
-            part.name: getattr(whole, part.name)
-            for part in fields(whole)
-            if part.compare and part.name not in (*parts, "values", "ranges", "modes", "model", "region")
-        }
-    parts |= {"statement": set(claim.statement), "means": dict(claim.means), "require": set(claim.require)}
-    return _unordered(parts)
-
-
-def difference(own: claims.Claim, wanted: claims.Claim) -> str | None:
-    """What differs in meaning between two claims, if anything."""
-    other = _meaning(wanted)
-    return next((name for name, part in _meaning(own).items() if part != other[name]), None)
-
-
-def check_bytes(data: bytes, context: Context, seconds: float | None) -> tuple[Result, bool]:
+def check_bytes(
+    data: bytes, context: Context, seconds: float | None, against: Wanted | None = None
+) -> tuple[Result, bool]:
     """The result, and whether time ran out."""
     name = kind = None
     try:
         with limits.time_limit(seconds):
             document = parse_json(data)
             name, kind = _label(document)
-            _, statement = verify(document, context)
+            _, statement = verify(document, context, against)
     except OutOfTime:
         return Result(name, kind, reason=OUT_OF_TIME), True
     except (Rejected, InputError) as error:
         if (
             context.arithmetic.name == "binary64"
-            and check_bytes(data, context.using(back_end("arb")), seconds)[0].valid
+            and check_bytes(data, context.using(back_end("arb")), seconds, against)[0].valid
         ):
             return Result(name, kind, reason=NEEDS_PRECISION), False
         return Result(name, kind, reason=str(error)), False
@@ -118,16 +82,8 @@ def _label(document: Any) -> tuple[str | None, str | None]:
         return None, None
 
 
-def held_against(result: Result, wanted: dict[str, claims.Claim]) -> Result:
-    if not result.valid:
-        return result
-    own = checked_claim(result)
-    if own.name not in wanted:
-        return Result(result.name, result.kind, reason=f"the problem file has no claim named {own.name!r}")
-    if part := difference(own, wanted[own.name]):
-        reason = f"the certificate does not match the problem file: the two differ in {part}; prove the claim again"
-        return Result(result.name, result.kind, reason=reason)
-    return result
+def tables_by_claim(problem: Problem | None) -> Wanted | None:
+    return {name: claim.tables for name, claim in read_claims(problem).items()} if problem else None
 
 
 def is_other_json(data: bytes) -> bool:
@@ -147,8 +103,10 @@ def _read(path: Path) -> bytes:
         return read_bytes(path, limits.CERTIFICATE_BYTES)
 
 
-def _check_file(path: Path | bytes, context: Context, seconds: float | None) -> tuple[Result, bool]:
-    return check_bytes(path if isinstance(path, bytes) else _read(path), context, seconds)
+def _check_file(
+    against: Wanted | None, path: Path | bytes, context: Context, seconds: float | None
+) -> tuple[Result, bool]:
+    return check_bytes(path if isinstance(path, bytes) else _read(path), context, seconds, against)
 
 
 def certificate_files(paths: Sequence[str | PathLike[str]]) -> list[Path]:
@@ -177,9 +135,8 @@ def check_paths(
     files, context = certificate_files(paths), context_for(arithmetic, executor, progress)
     # A worker may be on another machine, so it gets the bytes.
     jobs = {path: _read(path) if executor else path for path in files}
-    results = dict(spread(_check_file, jobs, context, seconds_of(timeout)))
-    wanted = read_claims(against) if against else None
-    return {path: results[path] if wanted is None else held_against(results[path], wanted) for path in files}
+    results = dict(spread(partial(_check_file, tables_by_claim(against)), jobs, context, seconds_of(timeout)))
+    return {path: results[path] for path in files}
 
 
 def missing_claims(problem: Problem, results: Iterable[Result]) -> dict[str, str]:
@@ -208,5 +165,4 @@ def check(
         raise InputError("expected a path or a Certificate, not a Result; pass result.certificate")
     data = certificate.text.encode() if isinstance(certificate, Certificate) else _read(as_path(certificate))
     problem = against if against is None or isinstance(against, Problem) else load(against)
-    result, _ = check_bytes(data, context_for(arithmetic, executor), seconds_of(timeout))
-    return held_against(result, read_claims(problem)) if problem else result
+    return check_bytes(data, context_for(arithmetic, executor), seconds_of(timeout), tables_by_claim(problem))[0]

@@ -1,6 +1,7 @@
 """From a certificate's bytes to the statement that it proves."""
 
 import json
+from collections.abc import Mapping
 from importlib import import_module
 from typing import Any, NoReturn
 
@@ -16,7 +17,9 @@ from ..core.problem.region import Region
 from ..core.workers import Context
 from .evidence import Node
 from .points import Point
+from .sameness import in_words_of
 
+Wanted = Mapping[str, Any]  # by its name, the tables of each claim of a problem file
 FORMAT = 1
 # Each kind's module, under `checker` for its rule `check` and under `search` for its `find`.
 MODULES = {
@@ -61,24 +64,31 @@ def read_claim(document: Any) -> Claim:
         return read_single_claim(root.only("format", "problem", "verdict", "result", "evidence")["problem"].value)
 
 
-def verify(document: Any, context: Context) -> tuple[Claim, str]:
-    """The claim and the statement, or else Rejected or LimitError."""
+def _at(claim: Claim, values: Node) -> Claim:
+    return read_single_claim(at_parameters(claim.tables, values.value))
+
+
+def verify(document: Any, context: Context, against: Wanted | None = None) -> tuple[Claim, str]:
+    """The claim and the statement, or else Rejected or LimitError. With `against`, both are the problem file's."""
     try:
-        claim = read_claim(document)
+        own = wanted = claim = read_claim(document)
+        if against is not None:
+            require(own.name in against, f"the problem file has no claim named {own.name!r}")
+            wanted = read_single_claim(against[own.name])
+            claim = in_words_of(own, wanted)
         verdict = Node(document["verdict"], "verdict").choice(VERDICTS if claim.kind in PARTIAL else VERDICTS[:2])
         result, evidence = Node(document["result"], "result"), Node(document["evidence"], "evidence")
         precision = evidence["precision"].integer(PRECISION, limits.PRECISION)
         context = context.using(back_end(context.arithmetic.name, precision))
-        subject, preface = claim, ""
+        preface = ""
         if verdict == "refuted" and claim.kind in WHOLE_RANGE and claim.model.ranges:
             values = result["parameters"]
             Point.read(values, claim.model.ranged, context.arithmetic).require_in(Region.of(claim.model.ranges))
-            subject, preface = read_single_claim(at_parameters(claim.tables, values.value)), f"For {values}: "
+            claim, preface = in_words_of(_at(own, values), _at(wanted, values)), f"For {values}: "
             result = Node({key: value for key, value in result.value.items() if key != "parameters"}, "result")
+        rule = import_module(f"{__package__}.{MODULES[claim.kind]}").check
         with np.errstate(all="ignore"):
-            return claim, preface + import_module(f"{__package__}.{MODULES[claim.kind]}").check(
-                subject, verdict, result, evidence, context
-            )
+            return wanted, preface + rule(claim, verdict, result, evidence, context)
     except RecursionError:
         raise LimitError("an expression in the certificate is nested too deeply") from None
     except LimitError:

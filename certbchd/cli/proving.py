@@ -7,6 +7,7 @@ from argparse import Namespace
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from ..api.checking import NEEDS_PRECISION, OUT_OF_TIME, check_bytes, context_for, is_other_json
@@ -63,7 +64,8 @@ def _results(
     """Each claim's result, and whether it comes from an earlier certificate."""
     left = dict(claims)
     deciding = {name: data for name, data in earlier.items() if _says_it_decides(data, claims[name])}
-    for name, result in spread(check_bytes, {} if options.fresh else deciding, context, options.timeout):
+    recheck = partial(check_bytes, against={name: claim.tables for name, claim in claims.items()})
+    for name, result in spread(recheck, {} if options.fresh else deciding, context, options.timeout):
         if result.valid:
             del left[name]
             yield name, result, True
@@ -76,7 +78,7 @@ def _results(
 
 
 def _says_it_decides(data: bytes, claim: Claim) -> bool:
-    """Unchecked. The statement quotes the certificate's own wording of the claim, which should be the file's."""
+    """Unchecked. Whoever checks the certificate alone reads its own wording, which should be the file's."""
     try:
         document = parse_json(data)
         own = read_claim(document)

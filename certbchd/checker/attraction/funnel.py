@@ -19,6 +19,7 @@ from ...core.algebra.expression import Expr, apply, linear, number, variable
 from ...core.problem.claims import Claim
 from ...core.problem.model import Model
 from ...core.problem.parser import Comparison
+from ...core.problem.reading import Scope
 from ...core.problem.region import Region
 from ...core.workers import Context
 from ..evidence import Node
@@ -48,7 +49,7 @@ class Bound(NamedTuple):
 
 
 def box_region(model: Model, box: Node) -> Region:
-    spans = [model.scope.span(node.value, node.place) for node in box.named(model.states)]
+    spans = [Scope({}).span(node.value, node.place) for node in box.named(model.states)]  # quoted, so free of names
     return Region.of([*zip(model.states, spans, strict=True), *model.ranges])
 
 

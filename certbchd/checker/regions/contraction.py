@@ -25,6 +25,7 @@ from ...core.arithmetic.matrices import Matrix, is_semidefinite, product, transp
 from ...core.errors import require
 from ...core.problem.claims import Claim
 from ...core.problem.parser import Condition, conditions_of, smooth
+from ...core.problem.reading import Scope
 from ...core.workers import Context
 from ..evidence import Node
 from ..fields import field_name, field_of, for_every_value, phases, smoothness, state_region
@@ -239,7 +240,7 @@ def check(claim: Claim, verdict: str, result: Node, evidence: Node, context: Con
     system = f"x' = F_{claim.order}" if claim.order else "the switched system"
     statement = (
         f"{for_every_value(claim.model)}Q ≻ 0 and Q·J + Jᵀ·Q{' + dQ/dt' * varies} ⪯ −β·I with "
-        f"β = {claim.model.scope.constant(result['beta'].value, 'result.beta').text}, for the Jacobian J of "
+        f"β = {(claim.beta or Scope({}).constant(result['beta'].value, 'result.beta')).text}, for the Jacobian J of "
         f"{f'F_{claim.order}' if claim.order else 'every mode'} and all {state_region(claim)}."
     )
     if varies:
