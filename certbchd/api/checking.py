@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import json
-import numbers
 import os
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
-from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -15,13 +13,14 @@ from typing import Any
 
 from ..checker.certificate import Wanted, parse_json, verify
 from ..core import limits
-from ..core.arithmetic import NAMES, back_end
+from ..core.arithmetic import back_end
 from ..core.errors import InputError, OutOfTime, Rejected
 from ..core.problem import claims
-from ..core.problem.reading import at, choice, shown
+from ..core.problem.reading import at
 from ..core.workers import Context
 from .certificates import Certificate
 from .files import as_path, read_bytes
+from .options import context_for, seconds_of
 from .problems import Problem, load, read_claims
 from .results import Result
 from .spreading import spread
@@ -29,23 +28,6 @@ from .spreading import spread
 NEEDS_PRECISION = "the certificate needs more precision than binary64 has (Arb accepts it)"
 OUT_OF_TIME = "the time limit ran out before the check ended"
 _KEYS = {"format", "problem", "verdict", "result", "evidence"}
-
-
-def context_for(
-    arithmetic: str, executor: Executor | None, progress: Callable[[str, float], None] | None = None
-) -> Context:
-    if executor is not None and not hasattr(executor, "submit"):
-        raise InputError(f"executor: expected a concurrent.futures executor, not {shown(executor)}")
-    context = Context(back_end(choice(arithmetic, "arithmetic", NAMES)), executor)
-    return replace(context, progress=progress) if progress else context
-
-
-def seconds_of(timeout: Any) -> float | None:
-    if timeout is not None and (
-        isinstance(timeout, bool) or not isinstance(timeout, numbers.Real) or not float(timeout) > 0
-    ):
-        raise InputError(f"timeout: expected a positive number of seconds, not {shown(timeout)}")
-    return None if timeout is None else float(timeout)
 
 
 def check_bytes(

@@ -17,6 +17,7 @@ from ..core.problem.reading import at, shown
 from ..formats.toml import read_tables
 from .claims import KINDS, Claim, read_claim
 from .files import as_path, read_bytes
+from .options import context_for
 from .systems import System, system_of
 
 if TYPE_CHECKING:
@@ -39,7 +40,6 @@ class Problem:
         solver: str | None = None,
     ) -> dict[str, Result]:
         """Every claim, with the options of `prove`."""
-        from .checking import context_for
         from .proving import prove_each
 
         results = dict(prove_each(read_claims(self), context_for(arithmetic, executor), timeout, solver, True))

@@ -14,8 +14,8 @@ from ..core.workers import Context
 from ..search.driver import decide
 from ..search.effort import SOLVERS
 from .certificates import certificate_of
-from .checking import context_for, seconds_of
 from .claims import Claim, read_claim
+from .options import context_for, seconds_of
 from .results import Result
 from .spreading import spread
 from .systems import System

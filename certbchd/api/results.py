@@ -5,7 +5,7 @@ from __future__ import annotations
 import html
 import json
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,34 +14,20 @@ from ..core.algebra.expression import Expr, number
 from ..core.arithmetic import Floats
 from ..core.errors import InputError, near_miss
 from ..core.numbers import floats_around, read_number
-from ..core.problem.claims import Claim, read_single_claim
+from ..core.problem.claims import Claim
 from ..report.text import printable
-from .certificates import Certificate
+from .records import Record, checked_claim
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, repr=False)
-class Result:
+class Result(Record):
     """`verdict` is "proved" or "refuted" only if the checker accepted `certificate`, in `arithmetic`.
 
     `result` holds the certified figures as in the JSON output: exact numbers in strings.
     """
-
-    name: str | None
-    kind: str | None
-    verdict: str = "unknown"
-    statement: str | None = None
-    reason: str | None = None
-    result: dict[str, Any] = field(default_factory=dict)
-    certificate: Certificate | None = None
-    arithmetic: str | None = None
-
-    @property
-    def valid(self) -> bool:
-        """Whether the checker accepted a certificate, whatever its verdict."""
-        return self.certificate is not None
 
     def __bool__(self) -> bool:
         raise TypeError("a Result is neither true nor false: compare its verdict, or read `valid`")
@@ -141,13 +127,3 @@ class Result:
         from ..report.plots import draw
 
         return draw(self, view, axes)
-
-
-def checked_document(result: Result) -> dict[str, Any]:
-    if result.certificate is None:
-        raise InputError(f"there is no certificate for {result.name!r}: {result.reason}")
-    return json.loads(result.certificate.text)
-
-
-def checked_claim(result: Result) -> Claim:
-    return read_single_claim(checked_document(result)["problem"])

@@ -19,10 +19,10 @@ from ..core.problem.domain import enclose
 from ..core.problem.model import Model, at_parameters
 from ..core.problem.region import Region
 from ..core.workers import Context
-from .results import Result, checked_claim, checked_document
+from .records import Record, checked_claim, checked_document
 
 
-def subject(result: Result) -> Claim:
+def subject(result: Record) -> Claim:
     """The claim that the evidence is about: for a refutation, at the parameters' values that it names."""
     claim = checked_claim(result)
     return (
@@ -32,7 +32,7 @@ def subject(result: Result) -> Claim:
     )
 
 
-def orbit_tube(result: Result, intervals: int, index: int) -> tuple[Floats, Floats, Floats]:
+def orbit_tube(result: Record, intervals: int, index: int) -> tuple[Floats, Floats, Floats]:
     count = len(result.result.get("orbits", []))
     if not (isinstance(index, Integral) and 0 <= index < count):
         raise InputError(f"orbit: there is no periodic solution number {index!r}; the result holds {count}")

@@ -10,8 +10,9 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from ..api.checking import NEEDS_PRECISION, OUT_OF_TIME, check_bytes, context_for, is_other_json
+from ..api.checking import NEEDS_PRECISION, OUT_OF_TIME, check_bytes, is_other_json
 from ..api.files import file_name, read_bytes
+from ..api.options import context_for
 from ..api.problems import load, read_claims
 from ..api.proving import prove_each
 from ..api.results import Result

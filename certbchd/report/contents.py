@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..api.results import Result, checked_claim
+from ..api.records import checked_claim
+from ..api.results import Result
 from ..checker.evidence import Node
 from ..core.problem.claims import Claim
 from ..core.problem.model_tables import TABLES

@@ -8,7 +8,7 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..api.results import Result
+from ..api.records import Record
 from ..core.errors import InputError
 from ..core.problem.reading import choice
 from . import orbit_views, region_views
@@ -71,7 +71,7 @@ def _compose(scene: Scene, views: Sequence[str]) -> Figure:
     return figure
 
 
-def draw(result: Result, view: str | None = None, axes: Sequence[str] | None = None) -> Figure:
+def draw(result: Record, view: str | None = None, axes: Sequence[str] | None = None) -> Figure:
     scene = Scene(result, axes)
     if view is not None and choice(view, "view", VIEWS) not in (possible := _possible_views(scene)):
         raise InputError(f"view: {view!r} does not suit this result; choose from {', '.join(possible)}")

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..api.results import Result, checked_document
-from ..api.tubes import subject
+from ..api.records import Record, checked_document
+from ..api.tubes import orbit_tube, subject
 from ..checker.evidence import Node
 from ..core.algebra.expression import Expr
 from ..core.arithmetic import Floats, back_end
@@ -37,7 +37,7 @@ def _finite(values: Floats) -> Floats:
 class Scene:
     """Arrays over variables list the states first. `plane` holds the places of the one or two that are drawn."""
 
-    def __init__(self, result: Result, axes: Sequence[str] | None) -> None:
+    def __init__(self, result: Record, axes: Sequence[str] | None) -> None:
         self.result, self.claim = result, subject(result)
         self.model, self.evidence = self.claim.model, Node(checked_document(result)["evidence"], "evidence")
         self.arithmetic = back_end("arb", self.evidence["precision"].value)
@@ -141,5 +141,5 @@ class Scene:
         is_nested = self.claim.kind == "attraction"
         pieces = len((self.evidence["orbits"].items()[0] if is_nested else self.evidence)["pieces"].items())
         count = min(len(self.orbits), MOST_ORBITS)
-        tubes = [self.result.enclosure(int(np.clip(1600 // (pieces * count), 40, 400)), orbit=k) for k in range(count)]
+        tubes = [orbit_tube(self.result, int(np.clip(1600 // (pieces * count), 40, 400)), k) for k in range(count)]
         return [(times, _finite(lower), _finite(upper)) for times, lower, upper in tubes]
