@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ..core.arithmetic import Floats
 from ..core.flow.transport import Plan
 from ..core.numbers import exact, read_number, write_number
+from .effort import Undecided
 
 
 def floats_text(values: ArrayLike) -> str:
@@ -47,6 +48,8 @@ def shortened(values: Floats, digits: int) -> Floats:
 
 def interval_json(lower: float, upper: float, digits: int = 2) -> list[str]:
     """Rounded outward, to so many digits of the width."""
+    if not math.isfinite(float(upper) - float(lower)):
+        raise Undecided("a figure, such as a multiplier, is beyond 1e308; shorten the period, or rescale the model")
     width = upper / 2 - lower / 2
     if not width:
         return [write_number(exact(lower))] * 2
