@@ -61,9 +61,35 @@ def spend(steps: int) -> None:
     checkpoint()
 
 
+class _Clock:
+    """Seconds that count toward time limits, in every thread of this process."""
+
+    def __init__(self) -> None:
+        self._stopped_at: float | None = None
+        self._uncounted = 0.0
+
+    def now(self) -> float:
+        return (self._stopped_at or time.monotonic()) - self._uncounted
+
+    @contextmanager
+    def stopped(self) -> Iterator[None]:
+        """For one caller at a time."""
+        self._stopped_at = start = time.monotonic()
+        try:
+            yield
+        finally:
+            self._uncounted += time.monotonic() - start
+            self._stopped_at = None
+
+
+clock = _Clock()
+
+
 @contextmanager
-def time_limit(seconds: float | None) -> Iterator[None]:
-    token = _deadline.set(_deadline.get() if seconds is None else min(_deadline.get(), time.monotonic() + seconds))
+def time_limit(seconds: float | None, grace: float = 0.0) -> Iterator[None]:
+    """Inside another limit the earlier one holds, but `grace` puts off the outer one."""
+    outer = _deadline.get() + grace
+    token = _deadline.set(outer if seconds is None else min(outer, clock.now() + seconds))
     try:
         yield
     finally:
@@ -71,10 +97,10 @@ def time_limit(seconds: float | None) -> Iterator[None]:
 
 
 def seconds_left() -> float:
-    return _deadline.get() - time.monotonic()
+    return _deadline.get() - clock.now()
 
 
 def checkpoint() -> None:
     """Long loops call this, so that a time limit ends them."""
-    if time.monotonic() > _deadline.get():
+    if clock.now() > _deadline.get():
         raise OutOfTime

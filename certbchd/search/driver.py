@@ -13,7 +13,7 @@ import numpy as np
 from ..checker.certificate import FORMAT, MODULES, PARTIAL, WHOLE_RANGE, verify
 from ..core import limits
 from ..core.arithmetic import PRECISION, Floats, back_end
-from ..core.errors import OutOfTime, Rejected
+from ..core.errors import LimitError, OutOfTime, Rejected
 from ..core.problem.claims import Claim, read_single_claim
 from ..core.problem.model import at_parameters
 from ..core.problem.region import Region
@@ -21,9 +21,12 @@ from ..core.workers import Context
 from .effort import Effort, Finding, Undecided
 from .floats import box_samples
 from .regions.witnesses import exact_points
+from .timeouts import CHECKING, PREPARING, out_of_time
 from .writing import point_json
 
 _PRECISIONS = (PRECISION, 256, 1024, limits.PRECISION)
+_GRACE_SECONDS = 1.0  # past the time limit, to check the solutions found
+_SPARE_SHARE = 0.1
 
 
 @dataclass
@@ -109,26 +112,68 @@ def _checked(claim: Claim, finding: Finding, effort: Effort, context: Context) -
     return Outcome(finding.verdict, statement, finding.reason, document, context.arithmetic.name)
 
 
+class _Decision:
+    """The work on one claim. It knows its stage, and what it could show if time ran out."""
+
+    def __init__(self, claim: Claim, context: Context, seconds: float | None) -> None:
+        self.claim, self.quiet, self.seconds = claim, context, seconds
+        self.context = replace(context, progress=self._progress)
+        self.outcome, self.stage = Outcome(), PREPARING
+        self.effort: Effort | None = None
+        self.kept, self.kept_count, self.has_paused = Outcome(), 0, False
+
+    def _progress(self, stage: str, share: float) -> None:
+        if stage != CHECKING:  # a search also runs parts of the checker
+            self.stage = stage
+        self.quiet.progress(stage, share)
+        # Solutions that are slow to check would not fit into the grace, so a long run checks them before its end.
+        spare = _SPARE_SHARE * (self.seconds or 0)
+        if not self.has_paused and spare > _GRACE_SECONDS and limits.seconds_left() < 2 * spare:
+            self.has_paused = True
+            self._keep_solutions(spare)
+
+    def _keep_solutions(self, seconds: float | None, grace: float = 0.0) -> None:
+        """Checks ever more of the solutions found so far, while the time lasts."""
+        fallbacks = [f for f in self.effort.fallbacks if f.claim is self.claim] if self.effort else []
+        if not fallbacks or self.outcome.document:
+            return
+        assert self.effort
+        best = max(fallbacks, key=lambda fallback: len(fallback.solutions))
+        with suppress(OutOfTime, Rejected, Undecided, LimitError), limits.time_limit(seconds, grace):
+            while self.kept_count < len(best.solutions):
+                count = min(len(best.solutions), 4 * self.kept_count or 1)
+                self.kept = _checked(self.claim, best.finding(count), self.effort, self.quiet)
+                self.kept_count = count
+
+    def run(self, solver: str | None) -> Outcome:
+        for effort in _efforts(self.context, solver):
+            self.effort, self.stage = effort, PREPARING
+            try:
+                finding = _search(self.claim, effort)
+                self.stage = CHECKING
+                self.outcome = _checked(self.claim, finding, effort, self.context)
+                again = finding.precision_may_help
+            except Undecided as error:
+                self.outcome.reason, again = str(error), error.precision_may_help
+            except Rejected as error:
+                self.outcome.reason = f"the checker did not accept the evidence found: {error}"
+                again = effort.uses_binary64
+            if not again:
+                break
+        return self.outcome
+
+    def cut_short(self) -> Outcome:
+        self._keep_solutions(None, _GRACE_SECONDS)
+        outcome, kept = (self.outcome, 0) if self.outcome.document else (self.kept, self.kept_count)
+        reason = out_of_time(self.claim, self.stage, self.seconds, self.outcome.reason, kept)
+        return replace(outcome, reason=reason if outcome.verdict == "unknown" else None, timed_out=True)
+
+
 def decide(claim: Claim, context: Context, seconds: float | None, solver: str | None = None) -> Outcome:
-    outcome = Outcome()
-    try:
-        with limits.time_limit(seconds), np.errstate(all="ignore"):
-            for effort in _efforts(context, solver):
-                try:
-                    finding = _search(claim, effort)
-                    outcome = _checked(claim, finding, effort, context)
-                    again = finding.precision_may_help
-                except Undecided as error:
-                    outcome.reason, again = str(error), error.precision_may_help
-                except Rejected as error:
-                    outcome.reason, again = (
-                        f"the checker did not accept the evidence found: {error}",
-                        effort.uses_binary64,
-                    )
-                if not again:
-                    break
-    except OutOfTime:
-        advice = "raise the time limit, shrink the region, or leave the claim more margin"
-        outcome.timed_out = True
-        outcome.reason = outcome.reason or f"the time limit of {seconds:g} s ran out; {advice}"
-    return outcome
+    """`seconds` is the claim's whole time limit. If part is already spent, the caller sets a limit for the rest."""
+    decision = _Decision(claim, context, seconds)
+    with limits.time_limit(seconds), np.errstate(all="ignore"):
+        try:
+            return decision.run(solver)
+        except OutOfTime:
+            return decision.cut_short()

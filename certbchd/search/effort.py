@@ -1,9 +1,11 @@
 """What every search shares: its outcome, and the choice of arithmetic."""
 
+from collections.abc import Callable, Sized
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..core.arithmetic import PRECISION, Arithmetic, Floats, back_end
+from ..core.problem.claims import Claim
 from ..core.workers import Context
 
 # About as many operations as Arb does while the compiled back end loads. Counting work, not time, keeps
@@ -29,6 +31,14 @@ class Undecided(Exception):
         self.precision_may_help, self.suspect = precision_may_help, suspect
 
 
+class Fallback(NamedTuple):
+    """What a search can show if time runs out. `finding(n)` holds the first n of `solutions`, a list that grows."""
+
+    claim: Claim
+    solutions: Sized
+    finding: Callable[[int], Finding]
+
+
 @dataclass
 class Effort:
     """One attempt at one claim."""
@@ -37,6 +47,7 @@ class Effort:
     precision: int = PRECISION
     compiled: bool | None = None  # None: once it pays
     solver: str | None = None
+    fallbacks: list[Fallback] = field(default_factory=list)
     spent: float = field(default=0.0, init=False)
 
     @property

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +15,9 @@ from ...checker.equations.newton import Equations, Linear, is_regular, newton
 from ...core.arithmetic import Arithmetic, Flags, Floats
 from ...core.arithmetic.matrices import rough_inverse
 from ...core.flow.transport import midpoints
-from ..effort import Effort
+from ...core.problem.claims import Claim
+from ...core.problem.region import Region
+from ..effort import Effort, Fallback, Finding
 from ..frontier import Frontier, Splitter
 from ..writing import shortened
 
@@ -95,6 +98,12 @@ class Pruner:
         return kept[0], np.maximum(*kept)
 
 
+def _one_leaf(box: Boxes, rule: int) -> Frontier:
+    frontier = Frontier(*box)
+    frontier.advance(np.array([-rule]))
+    return frontier
+
+
 class RootSearch:
     """`establish` proves that a solution exists near a point, or returns None. `levels` gives each box its effort."""
 
@@ -119,6 +128,19 @@ class RootSearch:
     def known(self) -> Boxes:
         ends = np.array([root.unique for root in self.roots]).reshape(-1, 2, self.size)
         return ends[:, 0], ends[:, 1]
+
+    def keep_roots(self, claim: Claim, write: Callable[[dict[str, Any], list[RootSearch]], Finding]) -> None:
+        """Lets the roots outlive a time-out. `write` makes a finding of the ranges' partition and its searches."""
+        if np.array_equal(self.piece, Region.of(claim.model.ranges).outer(self.effort.exact)):
+            uncut = _one_leaf(self.piece, 1).json()
+            self.effort.fallbacks.append(Fallback(claim, self.roots, lambda n: write(uncut, [self._cut_short(n)])))
+
+    def _cut_short(self, count: int) -> RootSearch:
+        """With the whole box undecided: checking the parts already excluded would take about as long again."""
+        search = copy(self)
+        search.roots, search.frontier = self.roots[:count], _one_leaf(self.box, exclusion.UNDECIDED)
+        search.undecided = [(self.box[0][None], self.box[1][None])]
+        return search
 
     def run(self, patience: int = 600, pause: Callable[[], bool] = lambda: False) -> None:
         """Once some box is beyond help, the search ends when more than `patience` are open."""

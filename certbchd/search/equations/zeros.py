@@ -120,47 +120,51 @@ def _establish_many(claim: Claim, equations: FieldEquations, effort: Effort, poi
 class _Outcome(NamedTuple):
     search: RootSearch
     tree: dict[str, Any]
-    form: str | None = None  # if it is not the first choice
+    form: str
 
 
-def _root_search(claim: Claim, equations: FieldEquations, piece: Boxes, effort: Effort) -> RootSearch:
+def _root_search(claim: Claim, form: str, equations: FieldEquations, piece: Boxes, effort: Effort) -> RootSearch:
     box = piece_box(claim, piece, effort)
     length = len(equations.values.code) - equations.values.static
     shaves = equations.size > 2 and length <= 40 * equations.size
     cost = (length + 20) * (2 + equations.size * (5 if shaves else 1)) + 10 * equations.size**2
     pruner = Pruner(equations, Splitter(*box, resolution=2.0**-44), shaves)
-    return RootSearch(pruner, box, effort, cost, partial(_establish, claim, equations, piece, effort))
+    search = RootSearch(pruner, box, effort, cost, partial(_establish, claim, equations, piece, effort))
+    search.keep_roots(
+        claim, lambda tree, searches: _finding(claim, tree, [_Outcome(s, s.frontier.json(), form) for s in searches])
+    )
+    return search
 
 
-def _search_compiled(claim: Claim, equations: FieldEquations, effort: Effort) -> _Outcome | None:
+def _search_compiled(claim: Claim, form: str, equations: FieldEquations, effort: Effort) -> _Outcome | None:
     from .field_roots import FieldSearch  # loads Numba
 
-    def quick(equations: FieldEquations) -> FieldSearch:
-        search = _root_search(claim, equations, _NO_RANGES, effort)
+    def quick(form: str, equations: FieldEquations) -> FieldSearch:
+        search = _root_search(claim, form, equations, _NO_RANGES, effort)
         return FieldSearch(equations, search, partial(_establish_many, claim, equations, effort))
 
-    form, field = None, quick(equations)
+    field = quick(form, equations)
     forest = field.forest()
     if len((sample := forest.begin())[0]):
         if expanded := tighter_expanded(claim, equations, effort.context().arithmetic.boxes(*sample)):
-            form, field = "expanded", quick(expanded)
+            form, field = "expanded", quick("expanded", expanded)
         forest = field.forest()  # one large subtree grows faster than many small ones
     return _Outcome(field.search, forest.json(), form) if forest.finish() else None
 
 
 def _search_piece(
-    claim: Claim, equations: FieldEquations, effort: Effort, lower: Floats, upper: Floats, _: Any
+    claim: Claim, form: str, equations: FieldEquations, effort: Effort, lower: Floats, upper: Floats, _: Any
 ) -> tuple[_Outcome | None, None]:
     """The compiled search takes over once binary64 is in use. Where it fails, the general one goes on."""
-    search = _root_search(claim, equations, (lower, upper), effort)
+    search = _root_search(claim, form, equations, (lower, upper), effort)
     try:
         search.run(pause=lambda: effort.uses_binary64 and not claim.model.ranges and not search.hopeless)
     except PieceTooWide:
         return None, None
-    if len(search.frontier) and (outcome := _search_compiled(claim, equations, effort)):
+    if len(search.frontier) and (outcome := _search_compiled(claim, form, equations, effort)):
         return outcome, None
     search.run()
-    return _Outcome(search, search.frontier.json()), None
+    return _Outcome(search, search.frontier.json(), form), None
 
 
 def in_order(searches: list[RootSearch], what: str) -> int:
@@ -208,7 +212,14 @@ def _why_undecided(claim: Claim, equations: FieldEquations, search: RootSearch, 
 
 def find(claim: Claim, effort: Effort) -> Finding:
     form, equations = equations_of(claim)
-    tree, outcomes = partition(claim.model, effort, partial(_search_piece, claim, equations, effort))
+    tree, outcomes = partition(claim.model, effort, partial(_search_piece, claim, form, equations, effort))
+    finding = _finding(claim, tree, outcomes)
+    if finding.verdict == "unknown":
+        finding.reason, finding.precision_may_help = _why_undecided(claim, equations, outcomes[0].search, effort)
+    return finding
+
+
+def _finding(claim: Claim, tree: dict[str, Any], outcomes: list[_Outcome]) -> Finding:
     searches = [outcome.search for outcome in outcomes]
     count, undecided = in_order(searches, "zeros"), searches[0].clusters()
     zeros, pieces = [], []
@@ -227,5 +238,4 @@ def find(claim: Claim, effort: Effort) -> Finding:
         )
     verdict = verdict_on_count(claim, count, complete=not len(undecided[0]))
     result = {"zeros": zeros, "undecided": undecided_json(claim, undecided)}
-    why = _why_undecided(claim, equations, searches[0], effort) if verdict == "unknown" else (None, False)
-    return Finding(verdict, result, {"form": outcomes[0].form or form, "partition": tree, "pieces": pieces}, *why)
+    return Finding(verdict, result, {"form": outcomes[0].form, "partition": tree, "pieces": pieces})

@@ -129,6 +129,7 @@ def find(claim: Claim, effort: Effort) -> Finding:
     scale = state_scale(claim, effort)
     plan, units = least_wrapping(legs, base_plan(legs, _ORDER, claim, scale, _TOLERANCE, effort), claim, scale, effort)
     equations = FixedPoints(model, plan, units)
+    write = partial(_finding, claim, {"plan": plan_json(plan), "scale": floats_text(units)})
 
     def attempt(lower: Floats, upper: Floats, _: Any) -> tuple[RootSearch | None, None]:
         box = piece_box(claim, (lower, upper), effort)
@@ -137,13 +138,18 @@ def find(claim: Claim, effort: Effort) -> Finding:
         search = RootSearch(
             pruner, box, effort, step_cost(legs, plan), establish, _Ways(equations, pruner, scale, effort)
         )
+        search.keep_roots(claim, write)
         try:
             search.run(patience=200)
         except PieceTooWide:
             return None, None
         return search, None
 
-    tree, searches = partition(model, effort, attempt)
+    return write(*partition(model, effort, attempt))
+
+
+def _finding(claim: Claim, integration: dict[str, Any], tree: dict[str, Any], searches: list[RootSearch]) -> Finding:
+    model = claim.model
     count, undecided = in_order(searches, "periodic solutions"), searches[0].clusters()
     entries = [
         entry_json(
@@ -169,5 +175,5 @@ def find(claim: Claim, effort: Effort) -> Finding:
             "solutions from there may blow up or leave the domain, or a periodic one is degenerate or on the edge; "
             "move the box's ends"
         )
-    evidence = {"plan": plan_json(plan), "scale": floats_text(units), "partition": tree, "pieces": pieces}
+    evidence = {**integration, "partition": tree, "pieces": pieces}
     return Finding(verdict, {"orbits": entries, "undecided": undecided_json(claim, undecided)}, evidence, reason)
