@@ -1,7 +1,15 @@
 """Subdivisions. The checker cuts the box itself, so the leaves cover it by construction.
 
-Nodes are listed level by level. A node k ≥ 0 cuts its box along variable k, at the next of `cuts`. A node −r hands
-its box to rule r. If r is a shrinking rule, the next of `boxes` goes with it, and becomes the node's one child.
+A node k ≥ 0 *splits* its box along variable k, at the next of `cuts`, and has two children. A node −r *hands* its box
+to rule r. If r is a shrinking rule, the next of `boxes` is *kept*, and is the box of the node's one child. Nodes are
+listed level by level, and children in the order of their parents.
+
+Lemma (coverage). Suppose that
+  1. the nodes form a finite tree, whose root has the whole box;
+  2. the children of a split have the two parts of its box, below and above a cut that lies in it.
+Then each point of the whole box lies in a box handed to a rule, and outside the kept box if that rule shrinks.
+Proof. From the root, step to a child whose box holds the point, while there is one. By 1 this ends, and by 2 not at a
+split. So a rule must deal with all of its box, and a shrinking rule with all that it does not keep.
 """
 
 from collections.abc import Callable, Iterator
@@ -17,6 +25,7 @@ from ..core.workers import Context
 from .evidence import Node
 
 _MOST_RULES = 256
+_LOWER, _UPPER = 0, 1
 
 
 @dataclass
@@ -34,48 +43,78 @@ class Subdivision:
             yield rule, self.rules == rule
 
 
+@dataclass
+class _Tree:
+    """One entry a node. The children of node i are the nodes from first_child[i] to before first_child[i + 1]."""
+
+    nodes: np.ndarray
+    is_split: Flags
+    is_shrinking: Flags
+    first_child: np.ndarray  # with one entry more
+
+    def levels(self) -> Iterator[tuple[int, int]]:
+        """Where each begins and ends. The children of one level are the next."""
+        start, stop = 0, 1
+        while start < stop:
+            limits.checkpoint()
+            yield start, stop
+            start, stop = stop, int(self.first_child[stop])
+
+
 def subdivide(
-    tree: Node, lower: Floats, upper: Floats, shrinks: Callable[[np.ndarray], Flags] | None = None
+    evidence: Node, lower: Floats, upper: Floats, shrinks: Callable[[np.ndarray], Flags] | None = None
 ) -> Subdivision:
-    width = len(lower)
     # An end that overflows in binary64 is NaN, and no comparison would show a part of the box to be left out.
     require(np.isfinite([lower, upper]).all(), "the ends of the box cannot be enclosed in this arithmetic")
-    values, cuts = tree["nodes"].floats(-1), tree["cuts"].floats(-1)
-    tree.expect(((values == np.floor(values)) & (values > -_MOST_RULES) & (values < width)).all(), "known nodes")
-    limits.at_most(len(values) * width, limits.BOX_NUMBERS, f"{tree.place}: the number of boxes times variables")
-    nodes = values.astype(np.int64)
-    splits = nodes >= 0
-    shrinking = ~splits & shrinks(-nodes) if shrinks else np.zeros(len(nodes), bool)
-    children = 2 * splits + shrinking
-    first_child = np.cumsum(children) - children + 1
-    # In a tree listed by levels every node but the root has one parent, which comes before it.
-    is_tree = len(nodes) == 1 + children.sum() and (first_child[1:] > np.arange(1, len(nodes))).all()
-    tree.expect(is_tree and len(cuts) == splits.sum(), "one node for each box and one cut for each split")
-
-    boxes = np.empty((len(nodes), 2, width))
+    cuts = evidence["cuts"].floats(-1)
+    tree = _read_tree(evidence, len(lower), len(cuts), shrinks)
+    boxes = np.empty((len(tree.nodes), 2, len(lower)))
     boxes[0] = lower, upper
     if shrinks:
-        kept = tree["boxes"].float_boxes(width)
-        tree.expect(len(kept[0]) == shrinking.sum(), "one box for each shrinking node")
-        boxes[first_child[shrinking], 0], boxes[first_child[shrinking], 1] = kept
-    parents = np.flatnonzero(splits)
-    axes, left = nodes[parents], first_child[parents]
-    start = 0
-    while start < len(parents):
-        limits.checkpoint()
-        # Every box before the first child of the first split not yet made is known.
-        known = left[start]
-        ready = slice(start, int(parents.searchsorted(known)))
-        child = left[ready]
-        boxes[child] = boxes[child + 1] = boxes[parents[ready]]
-        boxes[child, 1, axes[ready]] = boxes[child + 1, 0, axes[ready]] = cuts[ready]
-        start = ready.stop
-    inside = (boxes[parents, 0, axes] <= cuts) & (cuts <= boxes[parents, 1, axes])
-    require(inside.all(), f"{tree.place}: a cut lies outside its box")
+        kept_lower, kept_upper = evidence["boxes"].float_boxes(len(lower))
+        children = tree.first_child[np.flatnonzero(tree.is_shrinking)]
+        evidence.expect(len(kept_lower) == len(children), "one box for each shrinking node")
+        boxes[children, _LOWER], boxes[children, _UPPER] = kept_lower, kept_upper
+    _cut_boxes(tree, cuts, boxes, evidence.place)
 
-    handed = boxes[~splits]
-    kept_boxes = boxes[np.where(shrinking, first_child, np.arange(len(nodes)))[~splits]] if shrinks else handed
-    return Subdivision(-nodes[~splits], handed[:, 0], handed[:, 1], kept_boxes[:, 0], kept_boxes[:, 1])
+    handing = np.flatnonzero(~tree.is_split)
+    handed = boxes[handing]
+    kept = boxes[np.where(tree.is_shrinking[handing], tree.first_child[handing], handing)] if shrinks else handed
+    return Subdivision(-tree.nodes[handing], handed[:, _LOWER], handed[:, _UPPER], kept[:, _LOWER], kept[:, _UPPER])
+
+
+def _read_tree(evidence: Node, width: int, cut_count: int, shrinks: Callable[[np.ndarray], Flags] | None) -> _Tree:
+    """Establishes 1."""
+    values = evidence["nodes"].floats(-1)
+    evidence.expect(((values == np.floor(values)) & (values > -_MOST_RULES) & (values < width)).all(), "known nodes")
+    limits.at_most(len(values) * width, limits.BOX_NUMBERS, f"{evidence.place}: the number of boxes times variables")
+    nodes = values.astype(np.int64)
+    is_split = nodes >= 0
+    is_shrinking = ~is_split & shrinks(-nodes) if shrinks else np.zeros(len(nodes), bool)
+    first_child = np.cumsum(np.concatenate([[1], 2 * is_split + is_shrinking]))
+
+    all_but_the_root_are_children = first_child[-1] == len(nodes)
+    children_follow_parents = (first_child[:-1] > np.arange(len(nodes))).all()
+    evidence.expect(
+        all_but_the_root_are_children and children_follow_parents and cut_count == is_split.sum(),
+        "one node for each box and one cut for each split",
+    )
+    return _Tree(nodes, is_split, is_shrinking, first_child)
+
+
+def _cut_boxes(tree: _Tree, cuts: Floats, boxes: Floats, place: str) -> None:
+    """Establishes 2, by filling in the boxes of the splits' children."""
+    splits = np.flatnonzero(tree.is_split)
+    axes = tree.nodes[splits]
+    for level in tree.levels():  # whose own boxes are known by now
+        here = slice(*splits.searchsorted(level))
+        parent, axis, cut = splits[here], axes[here], cuts[here]
+        below = tree.first_child[parent]
+        above = below + 1
+        boxes[below] = boxes[above] = boxes[parent]
+        boxes[below, _UPPER, axis] = boxes[above, _LOWER, axis] = cut
+    inside = (boxes[splits, _LOWER, axes] <= cuts) & (cuts <= boxes[splits, _UPPER, axes])
+    require(inside.all(), f"{place}: a cut lies outside its box")
 
 
 def require_all(holds: Flags, lower: Floats, upper: Floats, what: str) -> None:
