@@ -87,25 +87,44 @@ class Ring:
         terms = [(tuple(map(int, powers)), coefficient) for powers, coefficient in polynomial.terms()]
         return self._horner(terms, 0, monic) if terms else ZERO
 
-    def _horner(self, terms: Terms, level: int, monic: bool) -> Expr:
+    def _horner(self, terms: Terms, first: int, monic: bool) -> Expr:
+        """Σ terms, reading only the powers of the generators from `first` on.
+
+        That sum is p_first + p_(first+1) + … + a constant, where p_k has the terms whose first generator is g_k.
+        """
         limits.checkpoint()
         summands = []
-        # The terms are in falling lexicographic order, so those with the generator of this level come first.
-        while terms and level < len(self.generators):
-            if terms[0][0][level]:
-                groups = _by_power(terms, level)
-                terms = groups.pop()[1] if groups[-1][0] == 0 else []
-                result, lead = ZERO, groups[0][1][0][1] if monic else fmpq(1)
-                for (power, group), lower in zip(groups, [*(power for power, _ in groups[1:]), 0], strict=True):
-                    inner = self._horner([(powers, c / lead) for powers, c in group], level + 1, monic)
-                    result = (inner if result is ZERO else result + inner) * self.generators[level] ** (power - lower)
-                summands.append((lead, result))
-            level += 1
-        return linear([*summands, *((coefficient, ONE) for _, coefficient in terms)])
+        # The terms are in falling lexicographic order, so those of each p_k stand together, and the constant is last.
+        for k, group in groupby(terms, lambda term: _first_generator(term[0], first)):
+            p_k = list(group)
+            lead = p_k[0][1]
+            if k is None:
+                summands.append((lead, ONE))
+                continue
+            scale, by_power = lead if monic else fmpq(1), []
+            for power, alike in _by_power(p_k, k):
+                by_power.append((power, self._horner([(powers, c / scale) for powers, c in alike], k + 1, monic)))
+            summands.append((scale, _nested(self.generators[k], by_power)))
+        return linear(summands)
 
 
-def _by_power(terms: Terms, level: int) -> list[tuple[int, Terms]]:
-    return [(power, list(group)) for power, group in groupby(terms, lambda term: term[0][level])]
+def _by_power(terms: Terms, k: int) -> list[tuple[int, Terms]]:
+    return [(power, list(group)) for power, group in groupby(terms, lambda term: term[0][k])]
+
+
+def _nested(g: Expr, by_power: list[tuple[int, Expr]]) -> Expr:
+    """Horner's rule, for l > m > n > 0: a·g^l + b·g^m + c·g^n = ((a·g^(l−m) + b)·g^(m−n) + c)·g^n."""
+    (power, result), *lower_terms = by_power
+    for lower_power, coefficient in lower_terms:
+        result, power = result * g ** (power - lower_power) + coefficient, lower_power
+    return result * g**power
+
+
+def _first_generator(powers: tuple[int, ...], first: int) -> int | None:
+    for k in range(first, len(powers)):
+        if powers[k]:
+            return k
+    return None
 
 
 def _sum(parts: Iterable[Polynomial], start: Polynomial) -> Polynomial:
