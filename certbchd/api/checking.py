@@ -23,7 +23,7 @@ from .files import as_path, read_bytes
 from .options import context_for, seconds_of
 from .problems import Problem, load, read_claims
 from .results import Result
-from .spreading import spread
+from .spreading import Budget, spread
 
 NEEDS_PRECISION = "the certificate needs more precision than binary64 has (Arb accepts it)"
 OUT_OF_TIME = "the time limit ran out before the check ended"
@@ -39,15 +39,17 @@ def check_bytes(
         with limits.time_limit(seconds):
             document = parse_json(data)
             name, kind = _label(document)
-            _, statement = verify(document, context, against)
+            try:
+                _, statement = verify(document, context, against)
+            except (Rejected, InputError):
+                if context.arithmetic.name != "binary64":
+                    raise
+                # Rounding may be to blame, so only Arb calls a certificate invalid.
+                verify(document, context.using(back_end("arb")), against)
+                return Result(name, kind, reason=NEEDS_PRECISION), False
     except OutOfTime:
         return Result(name, kind, reason=OUT_OF_TIME), True
     except (Rejected, InputError) as error:
-        if (
-            context.arithmetic.name == "binary64"
-            and check_bytes(data, context.using(back_end("arb")), seconds, against)[0].valid
-        ):
-            return Result(name, kind, reason=NEEDS_PRECISION), False
         return Result(name, kind, reason=str(error)), False
     certificate = Certificate(data.decode(json.detect_encoding(data), "replace"))
     return Result(
@@ -117,7 +119,7 @@ def check_paths(
     files, context = certificate_files(paths), context_for(arithmetic, executor, progress)
     # A worker may be on another machine, so it gets the bytes.
     jobs = {path: _read(path) if executor else path for path in files}
-    results = dict(spread(partial(_check_file, tables_by_claim(against)), jobs, context, seconds_of(timeout)))
+    results = dict(spread(partial(_check_file, tables_by_claim(against)), jobs, context, Budget(seconds_of(timeout))))
     return {path: results[path] for path in files}
 
 

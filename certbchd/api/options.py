@@ -9,15 +9,18 @@ from typing import Any
 from ..core.arithmetic import NAMES, back_end
 from ..core.errors import InputError
 from ..core.problem.reading import choice, shown
-from ..core.workers import Context
+from .batches import SharingContext
+from .crew import Crew
 
 
 def context_for(
     arithmetic: str, executor: Executor | None, progress: Callable[[str, float], None] | None = None
-) -> Context:
+) -> SharingContext:
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError(f"executor: expected a concurrent.futures executor, not {shown(executor)}")
-    context = Context(back_end(choice(arithmetic, "arithmetic", NAMES)), executor)
+    context = SharingContext(
+        back_end(choice(arithmetic, "arithmetic", NAMES)), crew=Crew(executor) if executor else None
+    )
     return replace(context, progress=progress) if progress else context
 
 

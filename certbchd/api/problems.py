@@ -17,7 +17,8 @@ from ..core.problem.reading import at, shown
 from ..formats.toml import read_tables
 from .claims import KINDS, Claim, read_claim
 from .files import as_path, read_bytes
-from .options import context_for
+from .options import context_for, seconds_of
+from .spreading import Budget
 from .systems import System, system_of
 
 if TYPE_CHECKING:
@@ -42,7 +43,8 @@ class Problem:
         """Every claim, with the options of `prove`."""
         from .proving import prove_each
 
-        results = dict(prove_each(read_claims(self), context_for(arithmetic, executor), timeout, solver, True))
+        context, budget = context_for(arithmetic, executor), Budget(seconds_of(timeout))
+        results = dict(prove_each(read_claims(self), context, budget, solver, True))
         return {name: results[name] for name in self.claims}
 
 

@@ -7,17 +7,19 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ..core import limits
 from ..core.errors import LimitError
 from ..core.problem import claims
 from ..core.problem.reading import choice
 from ..core.workers import Context
 from ..search.driver import decide
 from ..search.effort import SOLVERS
+from .batches import SharingContext
 from .certificates import certificate_of
 from .claims import Claim, read_claim
 from .options import context_for, seconds_of
 from .results import Result
-from .spreading import spread
+from .spreading import Budget, spread
 from .systems import System
 
 
@@ -30,7 +32,8 @@ def _failure(error: Exception) -> str:
 
 
 def _prove(solver: str | None, go_on: bool, job: Any, context: Context, seconds: float | None) -> tuple[Result, bool]:
-    claim = job if isinstance(job, claims.Claim) else claims.read_single_claim(job)
+    with limits.time_limit(None, grace=float("inf")):  # a reason needs the claim, and its size is limited
+        claim = job if isinstance(job, claims.Claim) else claims.read_single_claim(job)
     try:
         outcome = decide(claim, context, seconds, solver)
     except Exception as error:
@@ -53,13 +56,13 @@ def _prove(solver: str | None, go_on: bool, job: Any, context: Context, seconds:
 
 
 def prove_each(
-    wanted: Mapping[str, claims.Claim], context: Context, timeout: float | None, solver: str | None, go_on: bool = False
+    wanted: Mapping[str, claims.Claim], context: SharingContext, budget: Budget, solver: str | None, go_on: bool = False
 ) -> Iterator[tuple[str, Result]]:
     """Each result as soon as it is there, not necessarily in order. A limit makes a claim unknown; with `go_on`, so
     does any error, so that the other claims keep their results."""
     solver = None if solver is None else choice(solver, "solver", SOLVERS)
-    jobs = {name: claim.tables if context.executor else claim for name, claim in wanted.items()}
-    return spread(partial(_prove, solver, go_on), jobs, context, seconds_of(timeout))
+    jobs = {name: claim.tables if context.crew else claim for name, claim in wanted.items()}
+    return spread(partial(_prove, solver, go_on), jobs, context, budget)
 
 
 def prove(
@@ -76,4 +79,6 @@ def prove(
     The certificate does not depend on the executor. `solver` is "clarabel" or "scs"; by default the first that works.
     """
     read = read_claim(system, claim)
-    return next(prove_each({read.name: read}, context_for(arithmetic, executor), timeout, solver))[1]
+    return next(prove_each({read.name: read}, context_for(arithmetic, executor), Budget(seconds_of(timeout)), solver))[
+        1
+    ]

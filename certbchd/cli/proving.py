@@ -10,19 +10,19 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from ..api.batches import SharingContext
 from ..api.checking import NEEDS_PRECISION, OUT_OF_TIME, check_bytes, is_other_json
 from ..api.files import file_name, read_bytes
 from ..api.options import context_for
 from ..api.problems import load, read_claims
 from ..api.proving import prove_each
 from ..api.results import Result
-from ..api.spreading import spread
+from ..api.spreading import Budget, spread
 from ..checker.certificate import parse_json, read_claim
 from ..core import limits
 from ..core.errors import InputError, Rejected, near_miss
 from ..core.problem.claims import VERDICTS, Claim
 from ..core.problem.reading import at
-from ..core.workers import Context
 from ..report.junit import Case, require_free_for_junit, write_junit
 from ..report.text import printable
 from .executors import executor_for
@@ -60,19 +60,23 @@ def _earlier_files(folder: Path, paths: dict[str, Path]) -> dict[str, bytes]:
 
 
 def _results(
-    options: Namespace, claims: dict[str, Claim], earlier: dict[str, bytes], context: Context
+    options: Namespace, claims: dict[str, Claim], earlier: dict[str, bytes], context: SharingContext
 ) -> Iterator[tuple[str, Result, bool]]:
     """Each claim's result, and whether it comes from an earlier certificate."""
-    left = dict(claims)
+    left, budget = dict(claims), Budget(options.timeout)
     deciding = {name: data for name, data in earlier.items() if _says_it_decides(data, claims[name])}
     recheck = partial(check_bytes, against={name: claim.tables for name, claim in claims.items()})
-    for name, result in spread(recheck, {} if options.fresh else deciding, context, options.timeout):
+    for name, result in spread(recheck, {} if options.fresh else deciding, context, budget):
         if result.valid:
             del left[name]
             yield name, result, True
-        elif result.reason not in (NEEDS_PRECISION, OUT_OF_TIME):
+        elif result.reason == OUT_OF_TIME:
+            del left[name]
+            reason = f"the time limit of {options.timeout:g} s ran out while checking the earlier certificate"
+            yield name, Result(name, claims[name].kind, reason=f"{reason}; raise the time limit"), False
+        elif result.reason != NEEDS_PRECISION:
             del deciding[name]
-    for name, result in prove_each(left, context, options.timeout, options.solver, go_on=True):
+    for name, result in prove_each(left, context, budget, options.solver, go_on=True):
         if result.verdict == "unknown" and name in deciding:  # a partial answer never replaces a whole one
             result = replace(result, certificate=None, arithmetic=None)
         yield name, result, False

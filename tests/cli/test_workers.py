@@ -3,14 +3,17 @@
 import json
 import multiprocessing
 import os
+import time
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 
+import numpy as np
 import pytest
 from usage import COMMAND, EVERY_KIND, SMALL, contents, run, run_apart, write
 
 import certbchd as cb
-from certbchd.api import spreading
-from certbchd.core import workers
+from certbchd.api import batches, crew, spreading
+from certbchd.core.arithmetic import back_end
+from certbchd.core.workers import Context
 
 CLAIM = cb.Inequality("sin(3*x*y) + cos(x + y^2) + (x^2 + y^2)/9 > -1.7", {"x": (-3, 3), "y": (-3, 3)})
 
@@ -29,8 +32,8 @@ class Watched(Executor):
 @pytest.fixture(autouse=True)
 def eager(monkeypatch):
     """Small problems stand in for large ones."""
-    monkeypatch.setattr(workers, "_WORTH_SENDING_SECONDS", 1e-7)
-    monkeypatch.setattr(workers, "_CHUNKS_IN_A_BATCH", 3)
+    monkeypatch.setattr(batches, "_WORTH_SENDING_SECONDS", 1e-7)
+    monkeypatch.setattr(batches, "_CHUNKS_IN_A_BATCH", 3)
 
 
 @pytest.fixture(scope="module")
@@ -42,6 +45,7 @@ def processes(count):
     return ProcessPoolExecutor(count, multiprocessing.get_context("spawn"))
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("pool", [ThreadPoolExecutor, processes])
 def test_within_and_across_claims(pool, alone, monkeypatch):
     problem = cb.load(write("p.toml", EVERY_KIND))
@@ -73,7 +77,7 @@ def test_a_process_dies(alone):
 
 
 def test_a_task_never_returns(alone, monkeypatch):
-    monkeypatch.setattr(workers, "PATIENCE_SECONDS", 0.1)
+    monkeypatch.setattr(crew, "PATIENCE_SECONDS", 0.1)
     monkeypatch.setattr(spreading, "_SHORT_SECONDS", 0.1)
     problem = cb.load(write("p.toml", SMALL))
     with ThreadPoolExecutor(1) as pool:
@@ -106,3 +110,37 @@ def test_dask_with_a_worker_lost_midway(alone, capsys, tmp_path):
         executor = client.get_executor(pure=False)
         losing = Watched(executor, lambda *task: executor.submit(die_once, tmp_path / "died", *task))
         assert cb.prove(None, CLAIM, executor=losing) == alone and (tmp_path / "died").exists()
+
+
+def test_dask_with_every_worker_lost(alone, monkeypatch, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(crew, "_DESERTED_SECONDS", 0.3)
+    monkeypatch.setattr(crew, "PATIENCE_SECONDS", float("inf"))
+    problem = cb.load(write("p.toml", SMALL))
+    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with (
+        distributed.LocalCluster(
+            n_workers=1, processes=False, protocol="tcp", local_directory=tmp_path, **options
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        executor = client.get_executor(pure=False)
+        assert problem.prove(executor=executor) == problem.prove()
+        cluster.scale(0)
+        while client.nthreads():
+            time.sleep(0.05)
+        with pytest.warns(RuntimeWarning, match="no worker is left"):
+            assert problem.prove(executor=executor) == problem.prove()
+        with pytest.warns(RuntimeWarning, match="no worker is left") as warned:
+            assert cb.prove(None, CLAIM, executor=executor) == alone
+        assert sum("no worker" in str(warning.message) for warning in warned) == 1
+
+
+@pytest.mark.parametrize("starts", [[0], [0, 0], [1, 0]])
+def test_the_checker_notices_chunks_that_are_missing_or_misplaced(starts):
+    class Careless(Context):
+        def chunks(self, method, setting, arrays, heavy_rows):
+            return ((start, (np.ones(1, bool),)) for start in starts)
+
+    with pytest.raises(RuntimeError, match="chunks"):
+        Careless(back_end()).map(None, 0, np.zeros(2))
