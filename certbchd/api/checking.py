@@ -24,6 +24,7 @@ from .options import context_for, seconds_of
 from .problems import Problem, load, read_claims
 from .results import Result
 from .spreading import Budget, spread
+from .wording import figures_for, warn_of_certificate
 
 NEEDS_PRECISION = "the certificate needs more precision than binary64 has (Arb accepts it)"
 OUT_OF_TIME = "the time limit ran out before the check ended"
@@ -40,20 +41,21 @@ def check_bytes(
             document = parse_json(data)
             name, kind = _label(document)
             try:
-                _, statement = verify(document, context, against)
+                claim, statement = verify(document, context, against)
             except (Rejected, InputError):
                 if context.arithmetic.name != "binary64":
                     raise
                 # Rounding may be to blame, so only Arb calls a certificate invalid.
                 verify(document, context.using(back_end("arb")), against)
                 return Result(name, kind, reason=NEEDS_PRECISION), False
+            figures = figures_for(claim, document)
     except OutOfTime:
         return Result(name, kind, reason=OUT_OF_TIME), True
     except (Rejected, InputError) as error:
         return Result(name, kind, reason=str(error)), False
     certificate = Certificate(data.decode(json.detect_encoding(data), "replace"))
     return Result(
-        name, kind, document["verdict"], statement, None, document["result"], certificate, context.arithmetic.name
+        name, kind, document["verdict"], statement, None, figures, certificate, context.arithmetic.name
     ), False
 
 
@@ -120,6 +122,8 @@ def check_paths(
     # A worker may be on another machine, so it gets the bytes.
     jobs = {path: _read(path) if executor else path for path in files}
     results = dict(spread(partial(_check_file, tables_by_claim(against)), jobs, context, Budget(seconds_of(timeout))))
+    for path in files:
+        warn_of_certificate(results[path].certificate, str(path))
     return {path: results[path] for path in files}
 
 
@@ -149,4 +153,6 @@ def check(
         raise InputError("expected a path or a Certificate, not a Result; pass result.certificate")
     data = certificate.text.encode() if isinstance(certificate, Certificate) else _read(as_path(certificate))
     problem = against if against is None or isinstance(against, Problem) else load(against)
-    return check_bytes(data, context_for(arithmetic, executor), seconds_of(timeout), tables_by_claim(problem))[0]
+    result, _ = check_bytes(data, context_for(arithmetic, executor), seconds_of(timeout), tables_by_claim(problem))
+    warn_of_certificate(result.certificate, "the certificate")
+    return result

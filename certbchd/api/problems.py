@@ -20,6 +20,7 @@ from .files import as_path, read_bytes
 from .options import context_for, seconds_of
 from .spreading import Budget
 from .systems import System, system_of
+from .wording import warn_of_lookalikes
 
 if TYPE_CHECKING:
     from .results import Result
@@ -70,6 +71,7 @@ def load(path: str | PathLike[str]) -> Problem:
         tables = read_tables(read_bytes(as_path(path), limits.PROBLEM_BYTES))
         model, read = claims.read_problem(tables)
         _check_definitions(tables.get("definitions", {}), model, read)
+    warn_of_lookalikes(tables, str(path))
     entries = {name: dict(entry) for name, entry in tables.get("claims", {}).items()}
     for name, entry in entries.items():
         entry.update({key: getattr(read[name], key) for key in ("order", "count", "degree", "periods") if key in entry})

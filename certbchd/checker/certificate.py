@@ -16,6 +16,7 @@ from ..core.problem.reading import at, shown
 from ..core.problem.region import Region
 from ..core.workers import Context
 from .evidence import Node
+from .notes import with_notes
 from .points import Point
 from .sameness import in_words_of
 
@@ -88,7 +89,7 @@ def verify(document: Any, context: Context, against: Wanted | None = None) -> tu
             result = Node({key: value for key, value in result.value.items() if key != "parameters"}, "result")
         rule = import_module(f"{__package__}.{MODULES[claim.kind]}").check
         with np.errstate(all="ignore"):
-            return wanted, preface + rule(claim, verdict, result, evidence, context)
+            return wanted, with_notes(preface + rule(claim, verdict, result, evidence, context), wanted)
     except RecursionError:
         raise LimitError("an expression in the certificate is nested too deeply") from None
     except LimitError:

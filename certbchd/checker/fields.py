@@ -3,7 +3,7 @@
 from ..core.brackets import expansion
 from ..core.errors import require
 from ..core.problem.claims import Claim
-from ..core.problem.model import Field, Model
+from ..core.problem.model import PERIOD, Field, Model
 from ..core.problem.parser import Condition, smooth
 from ..core.problem.region import Region
 
@@ -32,7 +32,14 @@ def smoothness(model: Model) -> tuple[Condition, ...]:
     return smooth(condition for mode in model.modes for condition in mode.conditions)
 
 
+def is_false_period(name: str, model: Model) -> bool:
+    """Whether the name reads as the schedule's period, but is something else."""
+    return name.casefold() == PERIOD and model.scope.lookup(name).expr is not model.period.expr
+
+
 def for_every_value(model: Model) -> str:
+    if any(is_false_period(name, model) for name in model.ranged):
+        return f"For every value of the parameter{'s' * (len(model.ranges) > 1)} {Region.of(model.ranges)}: "
     return f"For every {Region.of(model.ranges)}: " if model.ranges else ""
 
 

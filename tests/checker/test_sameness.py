@@ -139,6 +139,16 @@ def test_beta_and_a_weight_are_in_the_words_of_the_file():
     assert "β = q," in c.statement and "div((q)·F_1)" in d.statement
 
 
+def test_a_metric_is_not_given_in_the_definitions_of_the_certificate():
+    def problem(metric, other):
+        system = cb.System({"x": "-x"}, definitions={metric: "1 + x^2", other: "9"})
+        return cb.Problem(system, {"c": cb.Contraction(box={"x": (0, 1)}, Q=[[metric]])})
+
+    proved = problem("p", "q").prove()["c"]
+    assert cb.check(proved.certificate, against=problem("p", "r")).result["Q"] == proved.result["Q"] == [["p"]]
+    assert cb.check(proved.certificate, against=problem("q", "p")).result["Q"] == [["1 + x^2"]]
+
+
 def test_the_commands_and_pytest_use_the_words_of_the_file(tmp_path, capsys):
     text = 'definitions = { a = "1", b = "2" }\nparameters = { k = [0, "a"] }\n'
     text += 'claims.c = { kind = "inequality", statement = "k*x < 1.5", box = { x = [0, 1] } }'

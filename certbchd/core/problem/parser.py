@@ -45,6 +45,7 @@ _STACKED = re.compile(r"[⁰¹²³⁴⁵⁶⁷⁸⁹]\s*+(\^|\*\*|[⁺⁻])|[⁰
 _LOWERED = str.maketrans("⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "+-0123456789")
 _COMPARISONS = ("<", "<=", ">", ">=")
 BRANCHING = ("abs", "min", "max", "if")  # functions only where a bracket follows, so that users may have these names
+_BRANCHING_CALL = re.compile(rf"(?<![\w\u0300-\u036f])(?:{'|'.join(BRANCHING)}) ?\(")
 _CURES = {
     **{name.title(): f"write {name}" for name in BRANCHING},
     "sign": "write if(x > 0, 1, -1)",
@@ -124,7 +125,8 @@ def _tidy(text: str) -> str:
 
 def names_in(text: str) -> list[str]:
     limits.spend(len(text) // 16)
-    return [match[0] for match in _TOKEN.finditer(_tidy(text)) if match.lastgroup == "name"]
+    tokens = _TOKEN.finditer(_BRANCHING_CALL.sub(" (", _tidy(text)))
+    return [match[0] for match in tokens if match.lastgroup == "name"]
 
 
 @limits.reading()
