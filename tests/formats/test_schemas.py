@@ -12,7 +12,7 @@ from jsonschema import Draft202012Validator
 import certbchd as cb
 from certbchd.checker.certificate import FORMAT
 from certbchd.core import limits
-from certbchd.core.problem.claims import KEYS, VERDICTS
+from certbchd.core.problem.claims import KEYS, MOST_PERIODS, VERDICTS
 from certbchd.core.problem.model_tables import TABLES
 from certbchd.core.problem.parser import RESERVED
 
@@ -87,6 +87,7 @@ def test_the_limits_and_the_format_are_current():
     assert PROBLEM.schema["$defs"]["key-degree"]["maximum"] == limits.METRIC_DEGREE
     assert PROBLEM.schema["properties"]["dynamics"]["maxProperties"] == limits.STATES
     assert PROBLEM.schema["properties"]["schedule"]["properties"]["fractions"]["maxItems"] == limits.PHASES
+    assert PROBLEM.schema["$defs"]["key-periods"]["maximum"] == MOST_PERIODS
     assert CERTIFICATE.schema["properties"]["format"]["const"] == FORMAT
     assert {name.split()[0] for name in CLAIMS} == set(KEYS)
 
@@ -157,8 +158,16 @@ def test_bad_problems_are_rejected(place, value):
         ("orbit proved", "result.orbits", []),
         ("orbit proved", "result.orbits.0.zero", REMOVED),
         ("orbit proved", "result.orbits.0.stability", "neutral"),
+        ("orbit proved", "result.orbits.0.highest", {"m": "1"}),
+        ("orbit proved", "result.orbits.0.switchings", ["0", "1"]),
         ("attraction proved", "verdict", "refuted"),
     ],
 )
 def test_bad_certificates_are_rejected(name, place, value):
     assert errors(CERTIFICATE, changed(json.loads(certificate(name)), place, value))
+
+
+def test_an_orbit_may_have_extremes_and_switchings():
+    document, interval = json.loads(certificate("orbit proved")), ["0", "1"]
+    document["result"]["orbits"][0] |= {"highest": {"a": interval}, "lowest": {"b": interval}, "switchings": [interval]}
+    assert not errors(CERTIFICATE, document)
