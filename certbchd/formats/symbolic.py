@@ -6,7 +6,7 @@ from typing import Any
 from flint import fmpq
 
 from ..core import limits
-from ..core.algebra.expression import Expr, topological
+from ..core.algebra.expression import CORNER, STRICT, Expr, topological
 from ..core.numbers import write_number
 
 
@@ -18,6 +18,14 @@ def _require_writable(exprs: Sequence[Expr], named: Collection[Expr]) -> None:
         sizes[node] = 1 + sum(size for size, _ in inner), 1 + max((depth for _, depth in inner), default=0)
         limits.at_most(sizes[node][0], limits.EXPRESSION_LENGTH, "written out, an expression's size")
         limits.at_most(sizes[node][1], limits.NESTING, "written out, an expression's nesting")
+
+
+def _corner(node: Expr) -> str | None:
+    """Which of abs, min and max a branch is, if any."""
+    guard, then, otherwise = node.args
+    if node.data == CORNER and guard is then - otherwise:
+        return "abs" if otherwise is -then else "max"
+    return "min" if node.data == CORNER and guard is otherwise - then else None
 
 
 def to_sympy(exprs: Sequence[Expr], given: Mapping[Expr, Any] | None = None) -> list[Any]:
@@ -46,6 +54,12 @@ def to_sympy(exprs: Sequence[Expr], given: Mapping[Expr, Any] | None = None) -> 
                 known[node] = args[0] ** rational(fmpq(node.data))
             case "inverse":
                 known[node] = 1 / args[0]
+            case "if" if corner := _corner(node):
+                operands = args[1:2] if corner == "abs" else args[1:]
+                known[node] = getattr(sympy, corner.title())(*operands, evaluate=False)
+            case "if":
+                condition = args[0] > 0 if node.data == STRICT else args[0] >= 0
+                known[node] = sympy.Piecewise((args[1], condition), (args[2], True))
             case _:
                 known[node] = getattr(sympy, node.op)(args[0])
     return [known[expr] for expr in exprs]
@@ -88,6 +102,12 @@ def to_text(expr: Expr, names: dict[Expr, str]) -> str:
                 known[node] = f"{factor(node.args[0])}^" + (str(node.data) if node.op == "power" else f"({node.data})")
             case "inverse":
                 known[node] = f"1/{factor(node.args[0])}"
+            case "if":
+                guard, then, otherwise = (known[arg] for arg in node.args)
+                if corner := _corner(node):
+                    known[node] = f"abs({then})" if corner == "abs" else f"{corner}({then}, {otherwise})"
+                else:
+                    known[node] = f"if({guard} {'>' if node.data == STRICT else '>='} 0, {then}, {otherwise})"
             case _:
                 known[node] = f"{node.op}({known[node.args[0]]})"
     return known[expr]

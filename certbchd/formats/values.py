@@ -123,6 +123,47 @@ def _sympy_text(expr: Any, depth: int) -> str:
     name = type(expr).__name__
     if name in FUNCTIONS and type(expr) is getattr(sympy, name) and len(expr.args) == 1:
         return f"{name}({inner(expr.args[0], bare=True)})"
+    if isinstance(expr, (sympy.Abs, sympy.Min, sympy.Max)):
+        return f"{name.lower()}({', '.join(inner(arg, bare=True) for arg in expr.args)})"
+    if isinstance(expr, sympy.re):  # SymPy turns Abs(exp(x)) into exp(re(x)) unless it knows x to be real
+        return f"({inner(expr.args[0], bare=True)})"
+    if isinstance(expr, sympy.Piecewise):
+        *pieces, (last, elsewhere) = expr.args
+        if elsewhere is not sympy.true:
+            raise InputError("a Piecewise needs a value everywhere; end it with a piece (value, True)")
+        text = inner(last, bare=True)
+        for value, condition in reversed(pieces):
+            text = _choice_text(condition, inner(value, bare=True), text, depth + 1)
+        return text
     if expr.is_Relational and expr.rel_op in ("<", "<=", ">", ">="):
         return f"{inner(expr.lhs, bare=True)} {expr.rel_op} {inner(expr.rhs, bare=True)}"
-    raise InputError(f"the SymPy object {shown(expr)} is not supported; use + - * / **, pi and {', '.join(FUNCTIONS)}")
+    raise InputError(
+        f"the SymPy object {shown(expr)} is not supported; use + - * / **, pi, {', '.join(FUNCTIONS)}, "
+        "Abs, Min, Max, and Piecewise with < <= > >="
+    )
+
+
+def _choice_text(condition: Any, then: str, otherwise: str, depth: int) -> str:
+    """`then` where the condition holds. Its logic becomes one `if` inside another."""
+    import sympy
+
+    limits.at_most(depth, limits.NESTING, "the nesting of an expression")
+    limits.at_most(len(then) + len(otherwise), limits.EXPRESSION_LENGTH, "an expression's number of characters")
+    if condition is sympy.true or condition is sympy.false:
+        return then if condition else otherwise
+    if isinstance(condition, sympy.Not):
+        return _choice_text(condition.args[0], otherwise, then, depth + 1)
+    if isinstance(condition, sympy.And):
+        for part in reversed(condition.args):
+            then = _choice_text(part, then, otherwise, depth + 1)
+        return then
+    if isinstance(condition, sympy.Or):
+        for part in reversed(condition.args):
+            otherwise = _choice_text(part, then, otherwise, depth + 1)
+        return otherwise
+    if isinstance(condition, sympy.ITE):  # what SymPy makes of a Piecewise inside a condition
+        first, second = (_choice_text(part, then, otherwise, depth + 1) for part in condition.args[1:])
+        return _choice_text(condition.args[0], first, second, depth + 1)
+    if not condition.is_Relational:
+        raise InputError(f"the condition {shown(condition)} is not supported; use < <= > >=, And, Or and Not")
+    return f"if({_sympy_text(condition, depth)}, {then}, {otherwise})"

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from ..core.algebra.expression import FUNCTIONS, variable
-from ..core.problem.parser import NAME, Formula, parse
+from ..core.problem.parser import BRANCHING, NAME, Formula, parse
 from .tex_text import escaped
 
 # The checker's own notation. A # stands for the order M.
@@ -68,7 +68,7 @@ def _number(text: str) -> _Part:
 
 
 class _Setter:
-    """Follows the grammar of core.parser."""
+    """Follows the grammar of core.problem.parser."""
 
     def __init__(self, text: str, symbols: Mapping[str, str], in_statement: bool) -> None:
         self.tokens = list(re.finditer(f"(?P<phrase>{_PHRASE})|" * in_statement + _TOKEN, text))
@@ -148,9 +148,21 @@ class _Setter:
                 return _Part(_FUNCTIONS[token] + r"\mathopen{}" * (argument.tex[0] != "(") + argument.tex)
             is_short = len(argument.bare) <= _UNBROKEN
             return _Part(rf"\sqrt{{{argument.bare}}}" if is_short else rf"\operatorname{{sqrt}}{argument.tex}")
+        if token in BRANCHING and self.peek() == "(":
+            return self.branching(token, stacked)
         if token != "pi" and token not in self.symbols:
             raise _NoFormula
         return _Part(self.symbols.get(token, r"\pi"))
+
+    def branching(self, function: str, stacked: bool) -> _Part:
+        self.take("(")
+        arguments = [self.relation() if function == "if" else self.sum(stacked).tex]
+        while self.take(",", ")") == ",":
+            arguments.append(self.sum(stacked).tex)
+        inside = r",\allowbreak\, ".join(arguments)
+        if function == "abs" and len(inside) <= _UNBROKEN:
+            return _Part(rf"\left\lvert {inside}\right\rvert{{}}")
+        return _Part(rf"\operatorname{{{function}}}\mathopen{{}}{_bracketed(inside)}")
 
 
 def formula(text: str, symbols: Mapping[str, str], stacked: bool = False) -> str:

@@ -48,7 +48,9 @@ BRANCHING = ("abs", "min", "max", "if")  # functions only where a bracket follow
 _BRANCHING_CALL = re.compile(rf"(?<![\w\u0300-\u036f])(?:{'|'.join(BRANCHING)}) ?\(")
 _CURES = {
     **{name.title(): f"write {name}" for name in BRANCHING},
-    "sign": "write if(x > 0, 1, -1)",
+    **dict.fromkeys(("sign", "sgn"), "write if(x > 0, 1, -1)"),
+    **dict.fromkeys(("Piecewise", "piecewise", "ifelse", "where"), "write if(a < b, then, otherwise)"),
+    **dict.fromkeys(("sat", "clip", "clamp"), "write min(max(x, low), high)"),
     **dict.fromkeys(("Heaviside", "heaviside", "step"), "write if(x > 0, 1, 0)"),
     **dict.fromkeys(("floor", "ceil", "mod"), "let controls change by phase; the schedule's time restarts by itself"),
     "log10": "write log(x)/log(10)",
@@ -212,6 +214,10 @@ class _Parser:
             before, token = before[-40:], token[:40]
             if token in ("and", "or"):
                 self.fail(f"'{token}' is not supported: a list of inequalities means that all of them hold")
+            if "if" in (before, token):
+                self.fail("write a choice as if(a < b, then, otherwise), or a product with *")
+            if before in BRANCHING:
+                self.fail(f"write the function's arguments in parentheses, as in {before}(…), or a product with *")
             if kind == before_kind == "number":
                 self.fail(f"two numbers in a row: join the digits, or write {before}*{token}")
             self.fail(f"an operator is missing: write {'(…)' if before == ')' else before}*{token} for a product")
@@ -336,8 +342,10 @@ class _Parser:
 
     def corner(self, function: str) -> Expr:
         self.take()
-        arguments = [self.sum()]
+        arguments, may_be_decimal = [self.sum()], False
         while self.peek() == "," and function != "abs":
+            before, after = self.tokens[self.index - 1][0], self.text[self.position() + 1 : self.position() + 2]
+            may_be_decimal |= before.isdigit() and after.isdigit()
             self.take()
             arguments.append(self.sum())
         self.finish(")")
@@ -345,6 +353,8 @@ class _Parser:
             arguments.append(-arguments[0])
         elif len(arguments) < 2:
             self.fail(f"'{function}' needs two arguments or more, as in {function}(a, b)")
+        elif len(arguments) > 2 and may_be_decimal:
+            self.fail("a comma between digits is ambiguous here: write decimals with a point, and arguments as a, b, c")
         self.take()
         result = arguments[0]
         for other in arguments[1:]:
@@ -365,7 +375,7 @@ class _Parser:
 
         values, always = [], self.conditions
         for is_first in (True, False):
-            if self.peek() in ("and", "or", "=", "==", "!="):
+            if self.peek() in ("and", "or", "&", "|", "=", "==", "!="):
                 self.fail(f"'{self.peek()}' is not supported in 'if': use < <= > >=, a chain, or a second 'if'")
             if self.peek() != "," or not guards:
                 self.fail("'if' needs an inequality and two values, as in if(x > 0, x, 0)")
