@@ -14,7 +14,7 @@ from ..core.algebra.expression import Expr, number
 from ..core.arithmetic import Floats
 from ..core.errors import InputError, near_miss
 from ..core.numbers import floats_around, read_number
-from ..core.problem.claims import Claim
+from ..core.problem.claims import FIGURES, Claim
 from ..report.text import printable
 from .records import Record, checked_claim
 
@@ -62,7 +62,11 @@ class Result(Record):
             return approximate([expr])[0]
 
         return self._converted(
-            key, rounded, lambda rows: np.array(rows, float), lambda claim: np.empty((0, len(claim.model.states), 2))
+            key,
+            rounded,
+            lambda rows: np.array(rows, float),
+            lambda claim: np.empty((0, len(claim.model.states), 2)),
+            np.empty((0, 2)),
         )
 
     def to_sympy(self, key: str | None = None) -> Any:
@@ -76,7 +80,9 @@ class Result(Record):
                 return sympy.Matrix([list(row) for row in rows]) if rows[0].cols == 1 else rows
             return sympy.Matrix(rows)
 
-        return self._converted(key, lambda text, side: to_sympy([self._expression(text)])[0], stack, lambda claim: [])
+        return self._converted(
+            key, lambda text, side: to_sympy([self._expression(text)])[0], stack, lambda claim: [], sympy.zeros(0, 2)
+        )
 
     def _expression(self, text: str) -> Expr:
         try:
@@ -91,6 +97,7 @@ class Result(Record):
         scalar: Callable[[str, int | None], Any],
         stack: Callable[[list], Any],
         none: Callable[[Claim], Any],
+        no_intervals: Any,
     ) -> Any:
         def figures(value: Any, intervals: bool) -> Any:
             if isinstance(value, str):
@@ -105,8 +112,10 @@ class Result(Record):
                 return [{key: entry(key, item) for key, item in listed.items()} for listed in value]
             if name in ("zeros", "undecided") and not value:
                 return none(checked_claim(self))
-            if name == "means":
-                return {mean: figures(interval, True) for mean, interval in value.items()}
+            if name == "switchings" and not value:
+                return no_intervals
+            if name in FIGURES:
+                return {figure: figures(interval, True) for figure, interval in value.items()}
             return int(value) if name == "phase" else value if name == "stability" else figures(value, name != "Q")
 
         if key is not None and key not in self.result:

@@ -29,6 +29,11 @@ class Field:
         self._system, self._model = as_system(system), as_system(system)._model
         if not self._model.states:
             raise InputError("dynamics: there is no field to expand; add a [dynamics] table")
+        if extras := self._model.extras:
+            raise InputError(
+                f"there is no F_M to expand: it belongs to fields that are smooth and constant in time on each phase, "
+                f"and this model has {' and '.join(extras)}"
+            )
         self.order = self._model.scope.integer(plain(order, "order"), "order", 1, limits.ORDER)
         self.variables = self._model.names
         self._expansion = Expansion(self._model, self.order, multiplied_out=True)
@@ -60,8 +65,8 @@ class Field:
     def _abbreviations(self, components: list[Terms]) -> dict[Expr, str]:
         """Short names for the atoms, the inner ones first."""
         atoms = dict.fromkeys(atom for terms in components for _, factors in terms for atom, _ in factors)
-        prefix = "a"
-        while any(name.startswith(prefix) and name[len(prefix) :].isdigit() for name in self.variables):
+        prefix, taken = "a", [*self._model.variables, *self._model.controls, *self._model.scope.meanings]
+        while any(name.startswith(prefix) and name[len(prefix) :].isdigit() for name in taken):
             prefix += "a"
         named = [node for node in topological(atoms) if node in atoms and node.args]
         return {node: f"{prefix}{index}" for index, node in enumerate(named, 1)}

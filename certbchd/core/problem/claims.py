@@ -71,6 +71,9 @@ class Claim:
 @limits.reading()
 def read_problem(tables: Any) -> tuple[Model, dict[str, Claim]]:
     """From tables in which every number is a string."""
+    for key in ("time", "jumps"):
+        if key in table(tables, "top level"):
+            raise InputError(f"top level: '{key}' is a key of [schedule]; move it there")
     table(tables, "top level", (*TABLES, "claims"))
     model = read_model(tables)
     names = table(tables.get("claims", {}), "claims")

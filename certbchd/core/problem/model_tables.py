@@ -43,15 +43,16 @@ def _read_model(text: str) -> Model:
     defined = {name: (f"definitions.{name}", value) for name, value in definitions.items()}
     scope = Scope(
         dict.fromkeys(parameters, "it has a range, and a constant is needed")
-        | dict.fromkeys(dynamics, "it is a state, which needs an interval in a box, or a mean, and is no constant")
-        | dict.fromkeys(controls, "it is a control, which only dynamics, jumps, events and means may use")
+        | dict.fromkeys(dynamics, "it is a state and no constant, and needs an interval in a box, a mean or an extreme")
+        | dict.fromkeys(controls, "it is a control, which only dynamics, jumps, events, means and extremes may use")
         | dict.fromkeys(time, "it is the time, and what stands here must not change in time")
     )
     scope.define(fixed | defined)
     limits.at_most(len(parameters) - len(fixed), limits.STATES, "parameters: the number of ranges")
     ranges = {name: scope.span(value, f"parameters.{name}") for name, value in parameters.items() if name not in fixed}
     for name, (place, _) in fixed.items():
-        _require_parameter(scope, scope.meanings[name], place, ranges)
+        scope.confine(scope.meanings[name], place, ranges)
+        _check_if_constant(scope.meanings[name], place)
 
     if isinstance(schedule["period"], list):
         if PERIOD in owners:
@@ -63,13 +64,11 @@ def _read_model(text: str) -> Model:
         period = read_period(schedule["period"], scope, ranges)
     fractions = read_fractions(schedule.get("fractions", ["1"]), scope, ranges)
     jumps = schedule.get("jumps", [{}] * len(fractions))
-    for place, values in {
-        "schedule.jumps": jumps,
-        **{f"schedule.controls.{k}": v for k, v in controls.items()},
-    }.items():
-        if len(sequence(values, place)) != len(fractions):
-            cure = "give one a phase" if "fractions" in schedule else "'fractions' is missing; add it"
-            raise InputError(f"{place}: {len(values)} values for {len(fractions)} phases; {cure}")
+    if not (isinstance(jumps, list) and all(isinstance(jump, dict) for jump in jumps)):
+        raise InputError('schedule.jumps: expected a list of one table a phase, as in [{ x = "x + 1" }, {}]')
+    _require_one_a_phase(jumps, "schedule.jumps", schedule, "give one a phase, and {} for no jump")
+    for name, values in controls.items():
+        _require_one_a_phase(values, f"schedule.controls.{name}", schedule, "give one a phase")
 
     events = _event_tables(tables.get("events", {}), dynamics, controls)
     settable = [name for name in controls if any(name in event["set"] for event in events.values())]
@@ -81,9 +80,13 @@ def _read_model(text: str) -> Model:
     for index, jump in enumerate(jumps):
         inner, settings = scope.inner(), {}
         for name, values in controls.items():
-            place, allowed = f"schedule.controls.{name}", [*ranges] if name in settable else [*ranges, *time]
-            value = scope.formula(values[index], place, allowed)
-            _require_parameter(scope, value, place, allowed)
+            place = f"schedule.controls.{name}"
+            value = scope.formula(values[index], place, [*dynamics, *ranges, *time])
+            if not value.names.isdisjoint(dynamics):
+                raise InputError(f"{place}: a state cannot stand here; for feedback, make '{name}' a definition")
+            if name in settable and not value.names.isdisjoint(time):
+                raise InputError(f"{place}: an event sets it, so it cannot use the time; put the time in the dynamics")
+            _check_if_constant(value, place)
             if name in settable:  # it stays a variable, but its value's domain still counts
                 settings[name], value = value.expr, replace(value, expr=variable(name), names=frozenset([name]))
             inner.meanings[name] = value
@@ -123,12 +126,20 @@ def _owners(tables: Mapping[str, Collection[str]]) -> dict[str, str]:
     for place, entries in tables.items():
         for name in entries:
             if owners.setdefault(identifier(name, place), place) != place:
-                raise InputError(f"{place}.{name}: '{name}' already stands in {owners[name]}; rename one of them")
+                key = place if place == "schedule.time" else f"{place}.{name}"
+                raise InputError(f"{key}: '{name}' already stands in {owners[name]}; rename one of them")
     return owners
 
 
-def _require_parameter(scope: Scope, formula: Formula, place: str, allowed: Collection[str]) -> None:
-    scope.confine(formula, place, allowed)
+def _require_one_a_phase(values: Any, place: str, schedule: dict[str, Any], cure: str) -> None:
+    if "fractions" not in schedule and len(sequence(values, place)) > 1:
+        raise InputError(f"{place}: there are values for {len(values)} phases, but 'fractions' is missing; add it")
+    if len(sequence(values, place)) != (phases := len(schedule.get("fractions", ["1"]))):
+        counts = f"{len(values)} value{'s' * (len(values) != 1)} for {phases} phase{'s' * (phases != 1)}"
+        raise InputError(f"{place}: {counts}; {cure}")
+
+
+def _check_if_constant(formula: Formula, place: str) -> None:
     if not formula.names:
         check_constant(formula, place)
 
@@ -152,11 +163,15 @@ def _read_jump(value: Any, scope: Scope, variables: Collection[str], states: Col
     if not value:
         return None
     after = [scope.formula(value.get(name, name), f"{place}.{name}", variables) for name in states]
+    for name, formula in zip(states, after, strict=True):
+        _check_if_constant(formula, f"{place}.{name}")
     return Field(tuple(formula.expr for formula in after), conditions_of(after))
 
 
 def _event_tables(value: Any, states: Collection[str], controls: Collection[str]) -> dict[str, Any]:
     """In the order of their names, since their order in the file means nothing."""
+    if isinstance(value, list):
+        raise InputError("events: each event needs a name; begin it with a line [events.NAME]")
     limits.at_most(len(table(value, "events")), limits.STATES, "events: their number")
     for name, entry in value.items():
         place = f"events.{label(name, 'events')}"
@@ -178,6 +193,7 @@ def _read_event(
     place = f"events.{name}"
     sets = {key: scope.formula(text, f"{place}.set.{key}", variables) for key, text in sorted(entry["set"].items())}
     for key, formula in sets.items():
+        _check_if_constant(formula, f"{place}.set.{key}")
         if key not in states and not formula.names.isdisjoint([*states, *time]):
             raise InputError(
                 f"{place}.set.{key}: a control's new value cannot use the states or the time; to hold a sample, "
@@ -190,5 +206,5 @@ def _read_initial(value: Any, scope: Scope, states: Collection[str], ranges: Map
     initial = {}
     for name, text in table(value, "initial", states).items():
         initial[name] = scope.formula(text, f"initial.{name}", ranges)
-        _require_parameter(scope, initial[name], f"initial.{name}", ranges)
+        _check_if_constant(initial[name], f"initial.{name}")
     return initial

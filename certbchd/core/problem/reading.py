@@ -24,6 +24,7 @@ _PLAIN_NUMBER = re.compile(r"-?[0-9]{1,30}(\.[0-9]{1,30})?(e-?[0-9]{1,2})?")
 _LARGEST = 1e300
 _HABITS = {
     "t": 'to use the time, name it in [schedule], as in time = "t"',
+    "time": 'to use the time, name it in [schedule], as in time = "time"',
     "e": "write exp(1) for Euler's number, and exp(x) for its powers",
     "π": "write pi",
     **dict.fromkeys(("inf", "oo", "Inf"), "regions must be bounded"),

@@ -30,6 +30,10 @@ def read_period(value: Any, scope: Scope, ranges: Mapping[str, Span]) -> Formula
 def read_fractions(value: Any, scope: Scope, ranges: Mapping[str, Span]) -> tuple[Expr, ...]:
     place = "schedule.fractions"
     limits.at_most(len(sequence(value, place)), limits.PHASES, f"{place}: the number of phases")
+    if not value:
+        raise InputError(f"{place}: it is empty; give each phase's share, or leave it out for a single phase")
+    if any(isinstance(item, list) for item in value):
+        raise InputError(f'{place}: to vary a share, give a parameter the range, and write as in ["D", "1 - D"]')
     fractions = [scope.formula(item, place, ranges) for item in value]
     for fraction in fractions:
         if not _is_positive(fraction, place, ranges):
@@ -46,7 +50,8 @@ def read_fractions(value: Any, scope: Scope, ranges: Mapping[str, Span]) -> tupl
             'write a third as "1/3"'
         )
     if not is_zero(whole - 1):
-        raise InputError(f"{place}: their sum must be 1 for every value; write the last as 1 minus the others")
+        always = " for every value" * bool(whole.variables)
+        raise InputError(f"{place}: their sum must be 1{always}; write the last as 1 minus the others")
     return tuple(fraction.expr for fraction in fractions)
 
 
