@@ -157,7 +157,8 @@ class Scope:
                 through = f" (through {origin})" if origin != place else ""
                 raise InputError(f"{place}: '{name}'{through} cannot stand here: {self.roles[name]}")
             through = f" (used by {place})" if origin != place else ""
-            hint = f"; {_HABITS[name]}" if name in _HABITS else near_miss(name, [*allowed, *self.meanings, "pi"])
+            known = dict.fromkeys([*allowed, *self.meanings, "pi"])
+            hint = f"; {_HABITS[name]}" if name in _HABITS else near_miss(name, known)
             raise InputError(f"{origin}{through}: the name '{name}' is not known here{hint}")
 
     def forbid_capture(self, formula: Formula, place: str, own: Collection[str]) -> None:
