@@ -24,6 +24,7 @@ from ...core.problem.domain import float_bounds
 from ...core.problem.region import Region
 
 OUTSIDE, NATURAL, CENTRED, SECOND_ORDER, EXACT_EDGE, CONGRUENT = range(1, 7)
+Ends = tuple[tuple[str, Expr], ...]  # some variables, each with an end of its interval
 
 
 class Attempt(NamedTuple):
@@ -71,7 +72,7 @@ class Positive(SignTest):
     def __init__(self, expr: Expr, strict: bool, region: Region) -> None:
         super().__init__([expr], region)
         self.strict = strict
-        self._shifted: dict[tuple[int, ...], Positive] = {}
+        self._in_offsets: dict[Ends, Positive] = {}
 
     def passes(self, values: Intervals) -> Flags:
         return values.arithmetic.above_zero(values.data, self.strict)
@@ -127,34 +128,44 @@ class Positive(SignTest):
         return self.passes(bound) & self.gradients(boxes)[2]
 
     def exact_edge(self, arithmetic: Arithmetic, lower: Floats, upper: Floats) -> bool:
-        """For a box that juts out of the region, whose ends need not be floats: measure from the exact end."""
+        """For a g that is 0 on an edge of the region. It tests G(d) = g(e + d), for the offsets d from exact ends e."""
+        ends, least, most = self._offsets(arithmetic, lower, upper)
+        if ends not in self._in_offsets:
+            e_plus_d = {name: end + variable(name) for name, end in ends}
+            self._in_offsets[ends] = Positive(substitute(self.exprs, e_plus_d)[0], self.strict, self.region)
+        G = self._in_offsets[ends]
+        return (
+            G.passes(G.at(arithmetic.boxes(least[None], most[None])))[0]
+            or G.centred(arithmetic, least[None], most[None]).holds[0]
+            or G.exact_face(arithmetic, least, most)
+        )
+
+    def _offsets(self, arithmetic: Arithmetic, lower: Floats, upper: Floats) -> tuple[Ends, Floats, Floats]:
+        """The ends e beyond which a box may jut, and bounds on d = x − e in the region. Elsewhere e is 0."""
         inner_lower, inner_upper = self.region.inner(arithmetic)
-        sides = np.where(lower < inner_lower, 1, np.where(upper > inner_upper, -1, 0))
-        moved = np.flatnonzero(sides).tolist()
-        ends = [self.region.end(index, upper=bool(sides[index] < 0)) for index in moved]
-        key = tuple(sides.tolist())
-        if key not in self._shifted:
-            shift = {self.names[i]: end + variable(self.names[i]) for i, end in zip(moved, ends, strict=True)}
-            self._shifted[key] = Positive(substitute(self.exprs, shift)[0], self.strict, self.region)
-        offsets = arithmetic.boxes(lower[moved], upper[moved]) - arithmetic.boxes(*float_bounds(arithmetic, ends))
-        lower, upper = lower.copy(), upper.copy()
-        lower[moved], upper[moved] = offsets.bounds()
-        lower, upper = np.where(sides > 0, 0.0, lower)[None], np.where(sides < 0, 0.0, upper)[None]
-        shifted = self._shifted[key]
-        rounded = any(shifted.holds(arithmetic, rule, lower, upper)[0][0] for rule in (NATURAL, CENTRED))
-        return rounded or shifted.exact_face(arithmetic, lower, upper)
+        juts_below = lower < inner_lower
+        juts_above = (upper > inner_upper) & ~juts_below
+        juts = np.flatnonzero(juts_below | juts_above).tolist()
+        e = [self.region.end(index, upper=bool(juts_above[index])) for index in juts]
+        d = arithmetic.boxes(lower[juts], upper[juts]) - arithmetic.boxes(*float_bounds(arithmetic, e))
+        least, most = lower.copy(), upper.copy()
+        least[juts], most[juts] = d.bounds()
+        least[juts_below] = 0.0  # in the region, x is not below its lower end
+        most[juts_above] = 0.0  # nor above its upper end
+        return tuple((self.names[index], end) for index, end in zip(juts, e, strict=True)), least, most
 
     def exact_face(self, arithmetic: Arithmetic, lower: Floats, upper: Floats) -> bool:
-        """On the face of one box that holds the minimum, with its coordinates put in exactly: rounding hides a 0."""
-        boxes = arithmetic.boxes(lower, upper)
-        gradients, _, is_smooth = self.gradients(boxes)
-        rising, falling = gradients[0, 0].nonnegative(), (-gradients[0, 0]).nonnegative()
-        ends = np.where(rising, lower[0], upper[0])
-        face = {self.names[index]: number(exact(ends[index])) for index in np.flatnonzero(rising | falling).tolist()}
-        return (
-            is_smooth[0]
-            and self.passes(arithmetic.evaluate(Tape(self.names, substitute(self.exprs, face)), boxes))[0, 0]
-        )
+        """Where g is monotone, its minimum is on a face of the box. That is put in exactly, as rounding hides a 0."""
+        box = arithmetic.boxes(lower[None], upper[None])
+        gradients, _, is_smooth = self.gradients(box)
+        rises, falls = gradients[0, 0].nonnegative(), (-gradients[0, 0]).nonnegative()
+        face = {
+            name: number(exact(lower[index] if rises[index] else upper[index]))
+            for index, name in enumerate(self.names)
+            if rises[index] or falls[index]
+        }
+        on_face = arithmetic.evaluate(Tape(self.names, substitute(self.exprs, face)), box)
+        return is_smooth[0] and self.passes(on_face)[0, 0]
 
 
 class Definite(SignTest):
