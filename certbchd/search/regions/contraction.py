@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from flint import fmpq
 
-from ...checker.regions import contraction as rule
+from ...checker.regions import lmi as rule
 from ...checker.regions.goals import domain_goals
+from ...checker.regions.obstructions import Witness, fails_at
 from ...core.algebra.calculus import flatten
 from ...core.algebra.expression import ZERO, Expr, apply, number
 from ...core.arithmetic import Floats
@@ -42,7 +43,7 @@ class _Candidate:
 
 
 class _Fails(Exception):
-    def __init__(self, witness: rule.Witness, form: str) -> None:
+    def __init__(self, witness: Witness, form: str) -> None:
         self.witness, self.form = witness, form
 
     @property
@@ -59,8 +60,8 @@ def _certify(claim: Claim, candidate: _Candidate, covers: list[Any], effort: Eff
     a, b, beta = _parsed(claim, [[candidate.a, candidate.b, candidate.beta]])[0]
     centre = np.mean(claim.region.outer(effort.exact), 0)
     basis = congruence(on_rows(claim.region.names, flatten(metric))(centre[None]).reshape(size, size))
-    sides = rule.side_goals(claim, metric, a, b, beta, number(candidate.rate))
-    mains = rule.main_goals(claim, metric, rule.combination(2 * b, metric, a), basis)
+    sides = [rule.metric_goal(claim, metric), *rule.floor_goals(claim, metric, a, b, beta, number(candidate.rate))]
+    mains = rule.lmi_goals(claim, metric, rule.combination(2 * b, metric, a), basis)
     found: dict[int, Any] = {}
     # The LMI comes right after Q ≻ 0, since only those two can refute the claim.
     for index in [0, *range(len(sides), len(sides) + len(mains)), *range(1, len(sides))]:
@@ -122,7 +123,7 @@ def _with_given_metric(claim: Claim, covers: list[Any], effort: Effort) -> Findi
             top = max(map(abs, direction))
             short = [rounded(float(entry / top), 3) for entry in direction]
             for witness in ((point, phase, short), failure.witness):
-                if rule.fails_at(claim, witness, failure.form):
+                if fails_at(claim, witness, failure.form):
                     return refutation(claim, [witness], failure.form)
             points = np.vstack([points, failure.point])
     raise Undecided("the margin of the LMI comes ever closer to 0; give beta, or shrink the region")

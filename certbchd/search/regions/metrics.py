@@ -9,7 +9,7 @@ import numpy as np
 from flint import fmpq
 
 from ...checker.fields import field_of, phases
-from ...checker.regions.contraction import slopes
+from ...checker.regions.lmi import slopes
 from ...core import limits
 from ...core.algebra.calculus import derive, flatten
 from ...core.algebra.expression import ONE, Expr, number, variable

@@ -8,7 +8,8 @@ import numpy as np
 from flint import fmpq
 
 from ...checker.points import Point
-from ...checker.regions import contraction as rule
+from ...checker.regions import obstructions as rule
+from ...checker.regions.lmi import slopes
 from ...core.algebra.calculus import flatten
 from ...core.algebra.expression import number
 from ...core.arithmetic import Floats
@@ -38,7 +39,7 @@ def _exact_place(claim: Claim, point: Floats, effort: Effort) -> Point | None:
 
 def _jacobian_at(claim: Claim, point: Point, phase: int, form: str) -> Floats:
     size = len(claim.model.states)
-    return point.enclose(flatten(rule.slopes(claim, phase, form))).middle().reshape(size, size)
+    return point.enclose(flatten(slopes(claim, phase, form))).middle().reshape(size, size)
 
 
 def _roundings(vector: Floats, largest: float) -> Iterator[list[fmpq]]:
