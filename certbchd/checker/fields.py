@@ -22,10 +22,6 @@ def field_of(claim: Claim, phase: int, form: str) -> Field:
     return truncation(claim.model, claim.order, form) if claim.order else claim.model.modes[phase]
 
 
-def field_name(claim: Claim, phase: int) -> str:
-    return f"F_{claim.order}" if claim.order else f"the mode of phase {phase + 1}"
-
-
 def smoothness(model: Model) -> tuple[Condition, ...]:
     """Where every mode, and so every F_M, is analytic."""
     require(not model.extras, f"this rule does not cover {' and '.join(model.extras)}")

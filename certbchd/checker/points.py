@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 from flint import fmpq
 
+from ..core.algebra.branches import resolve
 from ..core.algebra.expression import Expr, number, substitute
 from ..core.algebra.polynomials import expanded
-from ..core.algebra.tape import Tape
 from ..core.arithmetic import Arithmetic, Intervals
-from ..core.errors import LimitError, require
+from ..core.arithmetic.hulls import Enclosure
+from ..core.errors import LimitError, Rejected, require
 from ..core.problem.domain import as_sign, enclose, is_above_zero
 from ..core.problem.parser import Condition
 from ..core.problem.region import Region
 from .evidence import Node
+
+_remembered = lru_cache(maxsize=16)(Enclosure)  # a search tries many points, and branches are slow to compile
 
 
 class Point:
@@ -26,11 +30,32 @@ class Point:
     def read(node: Node, names: Sequence[str], arithmetic: Arithmetic) -> Point:
         return Point(names, [item.rational() for item in node.named(names)], arithmetic)
 
+    @property
+    def fixed(self) -> dict[str, Expr]:
+        return {name: number(value) for name, value in zip(self.names, self.values, strict=True)}
+
     def enclose(self, exprs: Sequence[Expr]) -> Intervals:
-        return self.arithmetic.evaluate(Tape(self.names, exprs), self.box)[0]
+        build = _remembered if any(expr.has_branches for expr in exprs) else Enclosure
+        return build(tuple(self.names), tuple(exprs)).on(self.box)[0]
 
     def exactly(self, exprs: Sequence[Expr]) -> list[Expr]:
-        return substitute(exprs, {name: number(value) for name, value in zip(self.names, self.values, strict=True)})
+        return substitute(exprs, self.fixed)
+
+    def pieces(self, exprs: Sequence[Expr], clear: bool = False) -> list[Expr]:
+        """The branches that are taken here. If `clear`, no guard may be 0, so that they are also taken nearby."""
+
+        def side_of(surface: Expr) -> int:
+            (value,) = self.exactly([surface])
+            if value.op == "number" and (value.data or not clear):
+                return (value.data > 0) - (value.data < 0)
+            for side in (1, -1):
+                if self.is_above_zero(surface * side, strict=True):
+                    return side
+            is_on = not clear and all(self.is_above_zero(surface * side, strict=False) for side in (1, -1))
+            require(is_on, "the witness is not shown to lie to one side of a branch's surface")
+            return 0
+
+        return resolve(exprs, side_of)
 
     def is_above_zero(self, expr: Expr, strict: bool) -> bool:
         """True only if proved. Rounding cannot show a value to be 0, so exact arithmetic gets a second look."""
@@ -39,9 +64,10 @@ class Point:
             return True
         try:
             return not enclosure.negative()[0] and any(
-                is_above_zero(self.arithmetic, form(self.exactly([expr]))[0], strict) for form in (list, expanded)
+                is_above_zero(self.arithmetic, form(self.exactly(self.pieces([expr])))[0], strict)
+                for form in (list, expanded)
             )
-        except LimitError:
+        except (LimitError, Rejected):
             return False
 
     def require_defined(self, conditions: Iterable[Condition]) -> None:

@@ -159,4 +159,4 @@ class Expansion:
 
 @lru_cache(maxsize=8)
 def expansion(model: Model, order: int, form: str) -> Expansion:
-    return Expansion(model, order, multiplied_out=form != "typed")
+    return Expansion(model, order, multiplied_out=form != "typed" and not model.has_branches)

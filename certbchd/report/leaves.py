@@ -37,14 +37,29 @@ def _classified(tree: Subdivision, rules: np.ndarray, ways: dict[int, int], othe
     return Leaves(tree.lower, tree.upper, np.select([rules == rule for rule in ways], [*ways.values()], otherwise))
 
 
+def _trees(cover: Node) -> list[Node]:
+    """One, or those of all its cases."""
+    if "cases" not in cover.value:
+        return [cover["tree"]]
+    return [tree for case in cover["cases"].items() for tree in _trees(case)]
+
+
 def _cover(scene: Scene, cover: Node, region: Region) -> Leaves:
-    tree = subdivide(cover["tree"], *region.outer(scene.arithmetic))
-    return _classified(tree, tree.rules, {signs.OUTSIDE: OUTSIDE, signs.NATURAL: DIRECT}, REFINED)
+    """A goal may have the time as a last variable, which is not drawn."""
+    size, parts = len(scene.claim.region.names), []
+    lower, upper = (ends[:size] for ends in region.outer(scene.arithmetic))
+    for node in _trees(cover):
+        tree = subdivide(node, np.append(lower, -np.finfo(float).max), np.append(upper, np.finfo(float).max))
+        leaves = _classified(tree, tree.rules, {signs.OUTSIDE: OUTSIDE, signs.NATURAL: DIRECT}, REFINED)
+        # What lies outside one case belongs to another.
+        kept = (leaves.ways != OUTSIDE) | ("cases" not in cover.value) | (leaves.ways == OUTSIDE).all()
+        parts.append(Leaves(leaves.lower[kept, :size], leaves.upper[kept, :size], leaves.ways[kept]))
+    return _joined(parts)
 
 
 def _finest_cover(scene: Scene, evidence: Node, region: Region) -> Leaves:
     covers = evidence["covers"].items()
-    finest = max(covers[::-1], key=lambda cover: len(cover["tree"]["nodes"].value))
+    finest = max(covers[::-1], key=lambda cover: sum(len(tree["nodes"].value) for tree in _trees(cover)))
     note = f"the finest of {len(covers)} covers" * (len(covers) > 1)
     return replace(_cover(scene, finest, region), note=note)
 

@@ -16,6 +16,7 @@ from flint import fmpq
 
 from ...core import limits
 from ...core.algebra.expression import Expr, apply, linear, number, variable
+from ...core.errors import require
 from ...core.problem.claims import Claim
 from ...core.problem.model import Model
 from ...core.problem.parser import Comparison
@@ -85,6 +86,7 @@ def goals(claim: Claim, outer: Region, inner: Region, bounds: Sequence[Bound], p
 def check_funnel(claim: Claim, evidence: Node, context: Context) -> Claim:
     """Returns the claim about the box that the region flows into."""
     model = claim.model
+    require(not model.extras, f"a funnel does not cover {' and '.join(model.extras)}")
     limits.at_most(len(evidence["bounds"].items()), limits.STATES, "the number of the funnel's bounds")
     bounds = [
         Bound(

@@ -17,12 +17,12 @@ from ...core.workers import Context
 from ..evidence import Node
 from ..fields import field_of, for_every_value, state_region
 from ..tree import pieces, require_all
+from .branching import AnyEquations, equations_of
 from .exclusion import Boxes, are_disjoint, check_count, check_exclusion, listing, read_undecided, with_parameters
-from .newton import FieldEquations, equations_for
 
 
 def zero_on_face(
-    equations: FieldEquations, region: Region, sides: np.ndarray, box: Boxes, context: Context
+    equations: AnyEquations, region: Region, sides: np.ndarray, box: Boxes, context: Context
 ) -> Boxes | None:
     """Encloses a zero whose coordinates with side −1 or 1 are exactly that end of the region, if there is one.
 
@@ -40,13 +40,13 @@ def zero_on_face(
         return None
     if rest:
         columns = [index for index, name in enumerate(region.names) if name not in ends]
-        reduced = FieldEquations(Field(tuple(rest), ()), [region.names[index] for index in columns])
+        reduced = type(equations)(Field(tuple(rest), ()), [region.names[index] for index in columns])
         if not context.map(reduced.krawczyk, 0, lower[None, columns], upper[None, columns])[0][0]:
             return None
     return lower[: len(sides)], upper[: len(sides)]
 
 
-def _existing_zeros(claim: Claim, equations: FieldEquations, piece: Boxes, evidence: Node, context: Context) -> Boxes:
+def _existing_zeros(claim: Claim, equations: AnyEquations, piece: Boxes, evidence: Node, context: Context) -> Boxes:
     size = equations.size
     lower, upper = with_parameters(evidence["existence"].float_boxes(size), piece)
     sides = evidence["sides"].floats(len(lower), size)
@@ -64,11 +64,17 @@ def _existing_zeros(claim: Claim, equations: FieldEquations, piece: Boxes, evide
     return lower[:, :size], upper[:, :size]
 
 
+def _are_apart(claim: Claim, boxes: list[Node]) -> bool:
+    """With ranges, each box holds one zero for every value. If they are all the zeros, disjoint boxes hold no more."""
+    ends = np.array([box.box(claim.model.states, outward=True) for box in boxes])
+    return not boxes or are_disjoint(ends[:, 0], ends[:, 1])
+
+
 def check(claim: Claim, verdict: str, result: Node, evidence: Node, context: Context) -> str:
     model, size = claim.model, len(claim.model.states)
     stated, undecided = result.only("zeros", "undecided")["zeros"].items(), read_undecided(claim, result)
     conclusion = check_count(claim, verdict, len(stated), complete=not len(undecided[0]))
-    equations = equations_for(field_of(claim, 0, evidence["form"].choice(FORMS)), model.names)
+    equations = equations_of(field_of(claim, 0, evidence["form"].choice(FORMS)), model.names)
     root = [ends[None, :size] for ends in claim.region.outer(context.arithmetic)]
     for low, high, piece in pieces(Region.of(model.ranges), evidence, context):
         lower, upper = _existing_zeros(claim, equations, (low, high), piece, context)
@@ -88,6 +94,10 @@ def check(claim: Claim, verdict: str, result: Node, evidence: Node, context: Con
 
     count = f"{len(stated)} zero{'s' * (len(stated) != 1)}"
     head = f"{for_every_value(model)}F_{claim.order} has"
+    if model.ranges and not _are_apart(claim, stated):
+        conclusion = " These boxes overlap, so one may also hold another's zero." + conclusion
+    elif model.ranges and len(undecided[0]) and stated:
+        conclusion = " A zero's box may also hold one of those others." + conclusion
     if len(undecided[0]):
         rest = f"Any others lie in the boxes listed as undecided ({len(undecided[0])})."
         return f"{head} at least {count} in the box {state_region(claim)}{listing(stated, 'zeros')}. {rest}{conclusion}"

@@ -2,6 +2,10 @@
 
 Theorem (Zuyev and Benner's Theorem 2). If L ⪯ −2·rate·Q for a constant Q on a convex region, the distance in the norm
 of Q between two solutions that stay there falls as e^(−rate·t). For a metric Q(x), this holds for lengths of curves.
+
+The proof follows the length of a curve, and uses derivatives only almost everywhere along it. So modes may vary in
+time and have corners, and resets that both solutions take at once may not expand. A step in the states, or an event
+whose time depends on them, would tear the curve. lmi.py lists the goals.
 """
 
 from __future__ import annotations
@@ -16,21 +20,23 @@ from ...core.arithmetic.matrices import transpose
 from ...core.errors import require
 from ...core.problem.claims import Claim
 from ...core.problem.parser import conditions_of
-from ...core.problem.reading import Scope
 from ...core.workers import Context
 from ..evidence import Node
 from ..fields import for_every_value, state_region
 from ..points import Point
-from .goals import check_goals, domain_goals
+from .goals import check_goals
 from .lmi import (
     combination,
-    conditions,
+    continuity_goals,
+    defined_goals,
     floor_goals,
     is_semidefinite_at,
     lmi_goals,
     metric_goal,
     rational_matrix,
+    reset_goals,
 )
+from .modes import across
 from .obstructions import check_refuted
 
 
@@ -76,10 +82,12 @@ def check_contracting(claim: Claim, result: Node, evidence: Node, context: Conte
     basis = rational_matrix(evidence["basis"], size)
     require(fmpq_mat([[entry.data for entry in row] for row in basis]).det() != 0, "evidence.basis is singular")
     wanted = [
-        *domain_goals(conditions(claim), claim.region),
+        *defined_goals(claim),
+        *continuity_goals(claim),
         metric_goal(claim, metric),
         *floor_goals(claim, metric, a, b, beta, number(rate)),
         *(goal for _, goal in lmi_goals(claim, metric, combination(2 * b, metric, a), basis)),
+        *(goal for _, goal in reset_goals(claim, metric)),
     ]
     check_goals(wanted, evidence["covers"], context)
     return metric
@@ -88,28 +96,29 @@ def check_contracting(claim: Claim, result: Node, evidence: Node, context: Conte
 def check(claim: Claim, verdict: str, result: Node, evidence: Node, context: Context) -> str:
     if verdict == "refuted":
         return check_refuted(claim, result, evidence, context)
-    states = claim.model.states
-    varies = any(
-        not entry.variables.isdisjoint(states) for entry in flatten(check_contracting(claim, result, evidence, context))
-    )
+    model, Q = claim.model, check_contracting(claim, result, evidence, context)
+    varies = any(not entry.variables.isdisjoint(model.states) for entry in flatten(Q))
     system = f"x' = F_{claim.order}" if claim.order else "the switched system"
+    fields = f"F_{claim.order}" if claim.order else f"{'each piece of ' * model.has_branches}every mode"
     statement = (
-        f"{for_every_value(claim.model)}Q ≻ 0 and Q·J + Jᵀ·Q{' + dQ/dt' * varies} ⪯ −β·I with "
-        f"β = {(claim.beta or Scope({}).constant(result['beta'].value, 'result.beta')).text}, for the Jacobian J of "
-        f"{f'F_{claim.order}' if claim.order else 'every mode'} and all {state_region(claim)}."
+        f"{for_every_value(model)}Q ≻ 0 and Q·J + Jᵀ·Q{' + dQ/dt' * varies} ⪯ −β·I with "
+        f"β = {model.scope.constant(result['beta'].value, 'result.beta').text}, for the Jacobian J of {fields}"
+        f"{' while it acts' * (model.is_forced or model.has_events)} and all {state_region(claim)}."
+        + " The modes are continuous in the states there." * model.has_branches
+        + " No jump expands in Q's norm there." * model.has_jumps
+        + " No event that depends on the states fires there, and no other expands in Q's norm." * model.has_events
     )
+    since = " from the start of a phase" * model.has_events  # or else their controls may differ
     if varies:
         return statement + (
             f" So the flow of {system} shortens every curve, in the metric Q(x), at the rate {result['rate']} "
-            "for as long as the curve stays in the region."
+            f"for as long as the curve stays in the region{since}."
         )
-    if not claim.region.is_convex(states):
+    if not claim.region.is_convex(model.states):
         return statement + " The region is not shown to be convex, so nothing is concluded about solutions."
+    scope = across(model) or "whatever the schedule"
     return statement + (
-        f" The region is convex, so any two solutions of {system} that stay in it converge at the rate {result['rate']}"
-        + (
-            ", and it holds no closed orbit."
-            if claim.order
-            else ", whatever the schedule; it holds at most one periodic solution."
-        )
+        f" The region is convex, so any two solutions of {system} that stay in it{since} converge at the rate "
+        f"{result['rate']}"
+        + (", and it holds no closed orbit." if claim.order else f", {scope}; it holds at most one periodic solution.")
     )

@@ -2,104 +2,168 @@
 
 Theorem (Nagumo, Bony–Brezis). A closed set is invariant under a field that is Lipschitz near it and lies in its
 tangent cone at each boundary point. That holds if the field points inward or along each face of the box, and strictly
-inward where an inequality of `where` is an equality. A set that every mode keeps is kept by any switching among them.
+inward where an inequality of `where` is an equality. A set that every mode and every reset keeps is kept by any
+switching among them. Nothing is asked of a mode on a closed set where an event ends it at once.
 
-A boundary point of the region at which a field points strictly outward refutes the claim.
+With branches, this is asked at each boundary point p of every piece that is taken arbitrarily near p. Near p, each
+then points inward at the nearest point of a face, so the distance d beyond that face obeys d′ ≤ L·d and stays 0. The
+same holds for means of the pieces, and so for solutions that slide along a step.
+
+The claim is refuted by a boundary point at which a mode points strictly outward, or a point that a reset takes outside.
 """
 
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
-from ...core.algebra.calculus import derive
+from ...core.algebra.calculus import derive_pieces
+from ...core.algebra.continuity import has_steps
 from ...core.algebra.expression import Expr, number, substitute, variable
 from ...core.algebra.polynomials import FORMS
-from ...core.algebra.tape import Tape
+from ...core.arithmetic.hulls import Enclosure
 from ...core.arithmetic.matrices import Matrix
 from ...core.errors import require
 from ...core.problem.claims import Claim
-from ...core.problem.domain import Domain
+from ...core.problem.domain import as_sign
 from ...core.problem.parser import Comparison, Condition, conditions_of, smooth
 from ...core.workers import Context
 from ..evidence import Node
-from ..fields import field_name, field_of, for_every_value, phases, smoothness, state_region
+from ..fields import for_every_value, state_region
 from ..points import Point
 from .goals import Goal, check_goals, domain_goals
+from .modes import (
+    Mode,
+    Reset,
+    across,
+    modes,
+    quiet,
+    rates_of,
+    read_reset,
+    require_acts,
+    resets,
+    scheduled_mode,
+    smoothness_goals,
+    witness_conditions,
+)
 
 
 def walls(claim: Claim) -> list[Comparison]:
+    require(not has_steps(part.expr for part in claim.region.where), "`where` has an `if`; use abs, min and max")
     return [*claim.region.faces(len(claim.model.states)), *claim.region.where]
 
 
-def conditions(claim: Claim) -> tuple[Condition, ...]:
-    return smoothness(claim.model) + smooth(conditions_of(claim.region.where))
+def _wall_conditions(claim: Claim) -> tuple[Condition, ...]:
+    return smooth(conditions_of(claim.region.where))
 
 
-def inflow(claim: Claim, phase: int, wall: Expr, form: str) -> Matrix:
-    return [derive([wall], dict(zip(claim.model.states, field_of(claim, phase, form).components, strict=True)))]
+def defined_goals(claim: Claim) -> list[Goal]:
+    of_resets = [goal for reset in resets(claim) for goal in domain_goals(reset.G.conditions, reset.region)]
+    return [*smoothness_goals(claim, _wall_conditions(claim)), *of_resets]
 
 
-def goals(claim: Claim) -> list[tuple[int, int, Goal]]:
-    """(phase, wall, goal). An inequality in the parameters alone is no wall."""
-    region, faces, found = claim.region, 2 * len(claim.model.states), []
+def inflow(claim: Claim, mode: Mode, wall: Expr, form: str) -> Matrix:
+    return [derive_pieces([wall], rates_of(claim, mode, form))]
+
+
+def goals(claim: Claim) -> list[tuple[Mode, int, Goal]]:
+    """(mode, wall, goal). An inequality in the parameters alone is no wall."""
+    faces, found, distinct = 2 * len(claim.model.states), [], modes(claim)
     for index, wall in enumerate(walls(claim)):
-        if index < faces:
-            spans = list(region.spans)
-            spans[index // 2] = (spans[index // 2][index % 2],) * 2
-            boundary = replace(region, spans=tuple(spans))
-        elif wall.expr.variables.isdisjoint(claim.model.states):
-            continue
-        else:
-            boundary = replace(region, where=(*region.where, Comparison(-wall.expr)))
-        for phase in phases(claim):
-            text = f"that {field_name(claim, phase)} points inward on the edge of {wall.text}"
-            found.append((phase, index, Goal(partial(inflow, claim, phase, wall.expr), index >= faces, boundary, text)))
+        for mode in () if wall.expr.variables.isdisjoint(claim.model.states) else distinct:
+            if index < faces:
+                spans = list(mode.region.spans)
+                spans[index // 2] = (spans[index // 2][index % 2],) * 2
+                boundary = replace(mode.region, spans=tuple(spans))
+            else:
+                boundary = replace(mode.region, where=(*mode.region.where, Comparison(-wall.expr)))
+            text = f"that {mode.name} points inward on the edge of {wall.text}"
+            goal = Goal(partial(inflow, claim, mode, wall.expr), index >= faces, boundary, text, both_sides=True)
+            found.append((mode, index, goal))
     return found
 
 
+def _after(claim: Claim, reset: Reset, expr: Expr) -> Expr:
+    return substitute([expr], dict(zip(claim.model.states, reset.G.components, strict=True)))[0]
+
+
+def reset_goals(claim: Claim) -> list[tuple[Reset, int, Goal]]:
+    """G(x) is inside each wall that G can change. So it is where the next wall is known to be defined."""
+    return [
+        (reset, index, Goal.of(after, wall.strict, reset.region, f"that {reset.name} keeps {wall.text}"))
+        for reset in resets(claim)
+        for index, wall in enumerate(walls(claim))
+        if (after := _after(claim, reset, wall.expr)) is not wall.expr
+    ]
+
+
 def check_invariant(claim: Claim, evidence: Node, context: Context) -> None:
-    wanted = [*domain_goals(conditions(claim), claim.region), *(goal for _, _, goal in goals(claim))]
+    wanted = [*defined_goals(claim), *(goal for _, _, goal in [*reset_goals(claim), *goals(claim)])]
     check_goals(wanted, evidence["covers"], context)
 
 
-def require_exit(claim: Claim, phase: int, index: int, form: str, point: Point, beyond: Point) -> None:
+def require_exit(claim: Claim, mode: Mode, index: int, form: str, point: Point, beyond: Point) -> None:
     """Wall `index` is met between a point of the region and `beyond`, and the field points outward all the way."""
     arithmetic, wall, size = point.arithmetic, walls(claim)[index], len(claim.model.states)
-    point.require_in(claim.region, conditions(claim))
+    conditions = witness_conditions(mode) + _wall_conditions(claim)
+    require(mode.is_scheduled, "the mode is not shown to occur")
+    point.require_in(mode.domain, conditions)
     require(beyond.is_above_zero(-wall.expr, strict=False), "the witness is not shown to reach the boundary")
-    outflow = -inflow(claim, phase, wall.expr, form)[0][0]
-    if list(point.values) == list(beyond.values):
-        require(point.is_above_zero(outflow, strict=True), "the field is not shown to point outward at the witness")
+    positive = [-inflow(claim, mode, wall.expr, form)[0][0], *quiet(mode)]
+    is_point = list(point.values) == list(beyond.values)
+    if is_point and not any(expr.has_branches for expr in [*positive, *(c.expr for c in conditions)]):
+        is_outward = all(point.is_above_zero(expr, strict=True) for expr in positive)
+        require(is_outward, "the field is not shown to point outward at the witness")
         return
     require(list(point.values[size:]) == list(beyond.values[size:]), "the parameters differ along the segment")
     along = {
         name: number(start) + variable("t") * (end - start)
         for name, start, end in zip(point.names, point.values, beyond.values, strict=True)
     }
-    others = [other.expr for position, other in enumerate(walls(claim)) if position != index]
-    segment = arithmetic.boxes([[0.0]], [[1.0]])
-    needed = [replace(c, expr=substitute([c.expr], along)[0]) for c in conditions(claim)]
-    require(Domain(["t"], needed).holds(segment)[0], "the field may be undefined beside the witness")
-    values = arithmetic.evaluate(Tape(["t"], substitute([outflow, *others], along)), segment)
-    require(np.all(values.positive()), "the field is not shown to point outward, within the region, beside the witness")
+
+    def are_positive(exprs: list[Expr]) -> bool:
+        return Enclosure(["t"], exprs, True, along).on(arithmetic.boxes([[0.0]], [[1.0]])).positive().all()
+
+    varying = [as_sign(condition)[0] for condition in conditions if condition.expr.variables]
+    require(are_positive(varying), "the field may be undefined beside the witness")
+    others = [] if is_point else [other.expr for position, other in enumerate(walls(claim)) if position != index]
+    require(
+        are_positive([*positive, *others]),
+        "the field is not shown to point outward, within the region, beside the witness",
+    )
+
+
+def require_thrown_out(claim: Claim, reset: Reset, index: int, point: Point) -> None:
+    """The reset takes the point beyond wall `index`."""
+    wall = walls(claim)[index]
+    point.require_defined(replace(c, expr=_after(claim, reset, c.expr)) for c in wall.conditions)
+    is_outside = point.is_above_zero(-_after(claim, reset, wall.expr), strict=not wall.strict)
+    require(is_outside, f"{reset.name} is not shown to take the witness outside")
+
+
+def _check_refuted(claim: Claim, witness: Node, evidence: Node, context: Context) -> str:
+    mode = scheduled_mode(claim, evidence["phase"].integer(0, 0 if claim.order else len(claim.model.modes) - 1))
+    index = evidence["wall"].integer(0, len(walls(claim)) - 1)
+    head, wall = f"The region {claim.region} is not invariant", walls(claim)[index].text
+    if "reset" in evidence.value:
+        reset = read_reset(mode, evidence["reset"])
+        point = Point.read(witness, reset.region.names, context.arithmetic)
+        require_acts(claim, mode, reset, point)
+        require_thrown_out(claim, reset, index, point)
+        return f"{head}: {reset.name} takes {witness} to a point where {wall} is false."
+    point, beyond = (Point.read(node, mode.domain.names, context.arithmetic) for node in (witness, evidence["beyond"]))
+    require_exit(claim, mode, index, evidence["form"].choice(FORMS), point, beyond)
+    place = "at" if list(point.values) == list(beyond.values) else f"between {evidence['beyond']} and"
+    return (
+        f"{head}: {mode.name} points out through the edge of {wall} {place} {witness}"
+        f"{', where no event fires' * claim.model.has_events}."
+    )
 
 
 def check(claim: Claim, verdict: str, result: Node, evidence: Node, context: Context) -> str:
-    if verdict == "proved":
-        result.only()
-        check_invariant(claim, evidence, context)
-        system = f"x' = F_{claim.order}" if claim.order else "the switched system, under any switching among its modes,"
-        return f"{for_every_value(claim.model)}No solution of {system} leaves the region {state_region(claim)}."
-    phase = evidence["phase"].integer(0, 0 if claim.order else len(claim.model.modes) - 1)
-    index = evidence["wall"].integer(0, len(walls(claim)) - 1)
-    point, beyond = (
-        Point.read(node, claim.region.names, context.arithmetic)
-        for node in (result.only("witness")["witness"], evidence["beyond"])
-    )
-    require_exit(claim, phase, index, evidence["form"].choice(FORMS), point, beyond)
-    place = "at" if list(point.values) == list(beyond.values) else f"between {evidence['beyond']} and"
-    return (
-        f"The region {claim.region} is not invariant: {field_name(claim, phase)} points out through the edge of "
-        f"{walls(claim)[index].text} {place} {result['witness']}."
-    )
+    if verdict == "refuted":
+        return _check_refuted(claim, result.only("witness")["witness"], evidence, context)
+    result.only()
+    check_invariant(claim, evidence, context)
+    system = f"x' = F_{claim.order}" if claim.order else "the switched system, under any switching among its modes,"
+    if scope := across(claim.model):
+        system = f"the switched system, {scope},"
+    return f"{for_every_value(claim.model)}No solution of {system} leaves the region {state_region(claim)}."

@@ -8,6 +8,7 @@ Congruence: if TᵀST ≻ 0 for any square T, then T is regular and S ≻ 0.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,10 +18,12 @@ from ...core.algebra.calculus import flatten, jacobian
 from ...core.algebra.expression import Expr, number, substitute, topological, variable
 from ...core.algebra.tape import Tape
 from ...core.arithmetic import Arithmetic, Flags, Floats, Intervals
+from ...core.arithmetic.hulls import Enclosure, Hulls
 from ...core.arithmetic.matrices import is_definite, whitener
 from ...core.flow.transport import midpoints
 from ...core.numbers import exact
 from ...core.problem.domain import float_bounds
+from ...core.problem.parser import Comparison
 from ...core.problem.region import Region
 
 OUTSIDE, NATURAL, CENTRED, SECOND_ORDER, EXACT_EDGE, CONGRUENT = range(1, 7)
@@ -36,16 +39,28 @@ class Attempt(NamedTuple):
     slopes: Intervals
 
 
-class SignTest:
-    """On boxes in the variables of a region. It is about the expressions given, not the text that they came from."""
+@dataclass(frozen=True)
+class Side(Comparison):
+    """An inequality of `where` that defines a case. Unlike the others, it leaves out its edge if it is strict."""
 
-    def __init__(self, exprs: Sequence[Expr], region: Region) -> None:
-        self.region, self.names = region, region.names
-        spans = zip(self.names, region.spans, strict=True)
+
+class SignTest:
+    """On boxes in the variables of a region. It is about the expressions given, not the text that they came from.
+
+    Each branch is one more variable, so every method but `outside` and `holds` takes boxes that are `extended`.
+    """
+
+    def __init__(self, exprs: Sequence[Expr], region: Region, both_sides: bool = False) -> None:
+        spans = zip(region.names, region.spans, strict=True)
         points = {name: low.expr for name, (low, high) in spans if low.expr is high.expr}
-        self.exprs = substitute(exprs, points)
-        self.where = Tape(self.names, substitute([comparison.expr for comparison in region.where], points))
+        self.region, self.hulls = region, Hulls(region.names, exprs, both_sides, points)
+        self.names, self.exprs = self.hulls.names, self.hulls.exprs
+        self.where = Enclosure(region.names, [comparison.expr for comparison in region.where], fixed=points)
+        self.is_open = np.array([isinstance(part, Side) and part.strict for part in region.where], bool)
         self.values = Tape(self.names, self.exprs)
+
+    def extended(self, arithmetic: Arithmetic, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        return self.hulls.extended(arithmetic.boxes(lower, upper)).bounds() if self.hulls.layers else (lower, upper)
 
     @cached_property
     def slopes(self) -> Tape:
@@ -62,15 +77,21 @@ class SignTest:
         return outputs[:, :count].reshape(len(boxes), len(self.exprs), len(self.names)), natural, is_smooth
 
     def outside(self, boxes: Intervals) -> Flags:
-        return boxes.arithmetic.evaluate(self.where, boxes).negative().any(1)
+        shortfalls = -self.where.on(boxes)
+        return (shortfalls.positive() | (self.is_open & shortfalls.nonnegative())).any(1)
 
     def holds(self, arithmetic: Arithmetic, rule: int, lower: Floats, upper: Floats) -> tuple[Flags]:
-        return (self.outside(arithmetic.boxes(lower, upper)) if rule == OUTSIDE else np.zeros(len(lower), bool),)
+        if rule == OUTSIDE:
+            return (self.outside(arithmetic.boxes(lower, upper)),)
+        return (self.holds_inside(arithmetic, rule, *self.extended(arithmetic, lower, upper)),)
+
+    def holds_inside(self, arithmetic: Arithmetic, rule: int, lower: Floats, upper: Floats) -> Flags:
+        return np.zeros(len(lower), bool)
 
 
 class Positive(SignTest):
-    def __init__(self, expr: Expr, strict: bool, region: Region) -> None:
-        super().__init__([expr], region)
+    def __init__(self, expr: Expr, strict: bool, region: Region, both_sides: bool = False) -> None:
+        super().__init__([expr], region, both_sides)
         self.strict = strict
         self._in_offsets: dict[Ends, Positive] = {}
 
@@ -80,16 +101,16 @@ class Positive(SignTest):
     def at(self, boxes: Intervals) -> Intervals:
         return boxes.arithmetic.evaluate(self.values, boxes)[:, 0]
 
-    def holds(self, arithmetic: Arithmetic, rule: int, lower: Floats, upper: Floats) -> tuple[Flags]:
+    def holds_inside(self, arithmetic: Arithmetic, rule: int, lower: Floats, upper: Floats) -> Flags:
         if rule == NATURAL:
-            return (self.passes(self.at(arithmetic.boxes(lower, upper))),)
+            return self.passes(self.at(arithmetic.boxes(lower, upper)))
         if rule == CENTRED:
-            return (self.centred(arithmetic, lower, upper).holds,)
+            return self.centred(arithmetic, lower, upper).holds
         if rule == SECOND_ORDER:
-            return (self.second_order(arithmetic, lower, upper),)
-        if rule == EXACT_EDGE:
-            return (np.array([self.exact_edge(arithmetic, *box) for box in zip(lower, upper, strict=True)], bool),)
-        return super().holds(arithmetic, rule, lower, upper)
+            return self.second_order(arithmetic, lower, upper)
+        if rule == EXACT_EDGE and not self.hulls.layers:
+            return np.array([self.exact_edge(arithmetic, *box) for box in zip(lower, upper, strict=True)], bool)
+        return super().holds_inside(arithmetic, rule, lower, upper)
 
     def centred(self, arithmetic: Arithmetic, lower: Floats, upper: Floats) -> Attempt:
         """The mean value form about the centre that makes its lower end largest; or, where g is monotone in some
@@ -135,8 +156,8 @@ class Positive(SignTest):
             self._in_offsets[ends] = Positive(substitute(self.exprs, e_plus_d)[0], self.strict, self.region)
         G = self._in_offsets[ends]
         return (
-            G.passes(G.at(arithmetic.boxes(least[None], most[None])))[0]
-            or G.centred(arithmetic, least[None], most[None]).holds[0]
+            G.passes(G.at(arithmetic.boxes(least, most)))[0]
+            or G.centred(arithmetic, least, most).holds[0]
             or G.exact_face(arithmetic, least, most)
         )
 
@@ -152,15 +173,15 @@ class Positive(SignTest):
         least[juts], most[juts] = d.bounds()
         least[juts_below] = 0.0  # in the region, x is not below its lower end
         most[juts_above] = 0.0  # nor above its upper end
-        return tuple((self.names[index], end) for index, end in zip(juts, e, strict=True)), least, most
+        return tuple((self.names[index], end) for index, end in zip(juts, e, strict=True)), least[None], most[None]
 
     def exact_face(self, arithmetic: Arithmetic, lower: Floats, upper: Floats) -> bool:
-        """Where g is monotone, its minimum is on a face of the box. That is put in exactly, as rounding hides a 0."""
-        box = arithmetic.boxes(lower[None], upper[None])
+        """Where g is monotone, its minimum is on a face of the one box. That is put in exactly: rounding hides a 0."""
+        box = arithmetic.boxes(lower, upper)
         gradients, _, is_smooth = self.gradients(box)
         rises, falls = gradients[0, 0].nonnegative(), (-gradients[0, 0]).nonnegative()
         face = {
-            name: number(exact(lower[index] if rises[index] else upper[index]))
+            name: number(exact(lower[0, index] if rises[index] else upper[0, index]))
             for index, name in enumerate(self.names)
             if rises[index] or falls[index]
         }
@@ -169,23 +190,25 @@ class Positive(SignTest):
 
 
 class Definite(SignTest):
-    def __init__(self, matrix: Sequence[Sequence[Expr]], region: Region) -> None:
+    def __init__(self, matrix: Sequence[Sequence[Expr]], region: Region, both_sides: bool = False) -> None:
         rows, columns = np.triu_indices(len(matrix))
-        super().__init__([matrix[i][j] for i, j in zip(rows.tolist(), columns.tolist(), strict=True)], region)
+        super().__init__(
+            [matrix[i][j] for i, j in zip(rows.tolist(), columns.tolist(), strict=True)], region, both_sides
+        )
         self.places = np.zeros((len(matrix), len(matrix)), int)
         self.places[rows, columns] = self.places[columns, rows] = np.arange(len(rows))
 
     def at(self, boxes: Intervals) -> Intervals:
         return boxes.arithmetic.evaluate(self.values, boxes)[:, self.places]
 
-    def holds(self, arithmetic: Arithmetic, rule: int, lower: Floats, upper: Floats) -> tuple[Flags]:
+    def holds_inside(self, arithmetic: Arithmetic, rule: int, lower: Floats, upper: Floats) -> Flags:
         if rule == NATURAL:
-            return (is_definite(self.at(arithmetic.boxes(lower, upper))),)
+            return is_definite(self.at(arithmetic.boxes(lower, upper)))
         if rule == CONGRUENT:
-            return (is_definite_scaled(self.at(arithmetic.boxes(lower, upper))),)
+            return is_definite_scaled(self.at(arithmetic.boxes(lower, upper)))
         if rule == CENTRED:
-            return (self.centred(arithmetic, lower, upper).holds,)
-        return super().holds(arithmetic, rule, lower, upper)
+            return self.centred(arithmetic, lower, upper).holds
+        return super().holds_inside(arithmetic, rule, lower, upper)
 
     def centred(self, arithmetic: Arithmetic, lower: Floats, upper: Floats) -> Attempt:
         """The mean value form of TᵀS(x)T, with T chosen to make it near I at the centre."""

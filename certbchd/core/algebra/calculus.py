@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 
 from .. import limits
-from .expression import ONE, ZERO, Expr, apply, inverse, linear, require_no_branches, topological
+from .expression import ONE, ZERO, Expr, apply, branch, inverse, linear, require_no_branches, topological
 
 _OUTER: dict[str, Callable[[Expr, Expr], Expr]] = {
     "power": lambda node, u: node.data * u ** (node.data - 1),
@@ -30,6 +30,11 @@ def outer_derivative(node: Expr) -> Expr:
 def derive(roots: Sequence[Expr], rates: Mapping[str, Expr]) -> list[Expr]:
     """The derivative of each root when the variables move at `rates`, and all others rest."""
     require_no_branches(roots)
+    return derive_pieces(roots, rates)
+
+
+def derive_pieces(roots: Sequence[Expr], rates: Mapping[str, Expr]) -> list[Expr]:
+    """The derivative of the branch that is taken, which is blind to a step. At a corner, either side's counts."""
     rate: dict[Expr, Expr] = {}
     for node in topological(roots, lambda node: node.variables.isdisjoint(rates)):
         limits.checkpoint()
@@ -40,6 +45,8 @@ def derive(roots: Sequence[Expr], rates: Mapping[str, Expr]) -> list[Expr]:
             rate[node] = linear(zip(node.data[1:], inner, strict=True))
         elif node.op == "product":
             rate[node] = inner[0] * node.args[1] + node.args[0] * inner[1]
+        elif node.op == "if":
+            rate[node] = branch(node.data, node.args[0], inner[1], inner[2])
         else:
             rate[node] = outer_derivative(node) * inner[0]
     return [rate.get(root, ZERO) for root in roots]
@@ -47,7 +54,12 @@ def derive(roots: Sequence[Expr], rates: Mapping[str, Expr]) -> list[Expr]:
 
 def jacobian(roots: Sequence[Expr], names: Sequence[str]) -> list[list[Expr]]:
     """Rows are roots, columns are names."""
-    columns = [derive(roots, {name: ONE}) for name in names]
+    require_no_branches(roots)
+    return jacobian_of_pieces(roots, names)
+
+
+def jacobian_of_pieces(roots: Sequence[Expr], names: Sequence[str]) -> list[list[Expr]]:
+    columns = [derive_pieces(roots, {name: ONE}) for name in names]
     return [[column[row] for column in columns] for row in range(len(roots))]
 
 

@@ -177,7 +177,7 @@ def _read_key(key: str, value: Any, place: str, model: Model, region: Region, en
         case "beta" | "bound":
             return scope.positive(value, place)
         case "weight":
-            return scope.formula(value, place, model.names)
+            return _without_branches(scope.formula(value, place, model.names), place)
         case "statement":
             if value == []:
                 raise InputError(f"{place}: it is empty; give an inequality")
@@ -220,12 +220,20 @@ def _read_figure(name: str, text: Any, place: str, model: Model) -> tuple[str, t
     return name, tuple(scope.formula(text, f"{place}.{name}", model.variables) for scope in model.phase_scopes)
 
 
+def _without_branches(formula: Formula, place: str) -> Formula:
+    if formula.expr.has_branches or any(condition.expr.has_branches for condition in formula.conditions):
+        raise InputError(f"{place}: {formula.text[:60]} is differentiated, so it cannot use abs, min, max or if")
+    return formula
+
+
 def _read_metric(value: Any, place: str, model: Model) -> tuple[tuple[Formula, ...], ...]:
     size = len(model.states)
     lengths = [len(sequence(row, place)) for row in sequence(value, place)]
     if lengths != [size] * size:
         raise InputError(f"{place}: Q must be square, {size} rows of {size} entries; its rows have {shown(lengths)}")
-    rows = tuple(tuple(model.scope.formula(entry, place, model.names) for entry in row) for row in value)
+    rows = tuple(
+        tuple(_without_branches(model.scope.formula(e, place, model.names), place) for e in row) for row in value
+    )
     if unequal := [(i, j) for i in range(size) for j in range(i) if rows[i][j].expr is not rows[j][i].expr]:
         i, j = unequal[0]
         raise InputError(

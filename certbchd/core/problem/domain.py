@@ -7,6 +7,7 @@ import numpy as np
 from ..algebra.expression import Expr
 from ..algebra.tape import Tape
 from ..arithmetic import Arithmetic, Flags, Floats, Intervals
+from ..arithmetic.hulls import Enclosure
 from ..numbers import floats_around
 from .parser import Condition
 
@@ -37,9 +38,10 @@ def as_sign(condition: Condition) -> tuple[Expr, bool]:
 
 
 class Domain:
-    def __init__(self, names: Sequence[str], conditions: Iterable[Condition]) -> None:
+    def __init__(self, names: Sequence[str], conditions: Iterable[Condition], both_sides: bool = False) -> None:
+        """With `both_sides`, a branch must also be defined on the edge of where it is taken."""
         self.conditions = tuple(conditions)
-        self.tape = Tape(names, [condition.expr for condition in self.conditions])
+        self.values = Enclosure(names, [condition.expr for condition in self.conditions], both_sides)
         self.either_sign = np.array([condition.relation == "nonzero" for condition in self.conditions], bool)
         self.zero_allowed = np.array([condition.relation == "nonnegative" for condition in self.conditions], bool)
 
@@ -47,7 +49,7 @@ class Domain:
         """(batch, conditions)."""
         if not self.conditions:
             return np.ones((len(boxes), 0), bool)
-        values = boxes.arithmetic.evaluate(self.tape, boxes)
+        values = self.values.on(boxes)
         holds = values.positive()
         if not holds.all():
             holds = holds | (self.either_sign & values.negative()) | (self.zero_allowed & values.nonnegative())

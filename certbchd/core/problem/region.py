@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from .. import limits
 from ..algebra.calculus import flatten, jacobian
-from ..algebra.expression import ZERO, Expr, variable
+from ..algebra.expression import ZERO, Expr, linear, variable
 from ..arithmetic import Arithmetic, Floats
 from ..arithmetic.matrices import is_semidefinite
 from .domain import float_bounds
@@ -48,15 +49,30 @@ class Region:
         return faces
 
     def is_convex(self, states: tuple[str, ...]) -> bool:
-        """True if each inequality is affine or a concave quadratic in the states."""
-        for comparison in self.where:
-            if any(condition.expr.variables for condition in comparison.conditions):
-                return False
-            hessian = jacobian(jacobian([-comparison.expr], states)[0], states)
-            if not all(entry is ZERO for entry in flatten(hessian)) and not is_semidefinite(hessian, strict=False):
-                return False
-        return True
+        """True if each inequality is defined everywhere, and is shown to be concave in the states."""
+        return all(
+            not any(condition.expr.variables for condition in part.conditions) and _is_concave(part.expr, states)
+            for part in self.where
+        )
 
     def __str__(self) -> str:
         box = ", ".join(f"{name} in [{a.text}, {b.text}]" for name, (a, b) in zip(self.names, self.spans, strict=True))
         return box + (" where " + " and ".join(comparison.text for comparison in self.where) if self.where else "")
+
+
+def _is_concave(expr: Expr, states: tuple[str, ...]) -> bool:
+    """True for affine and concave quadratic functions, and for sums and minima of concave ones."""
+    limits.checkpoint()
+    if not expr.has_branches:
+        hessian = jacobian(jacobian([-expr], states)[0], states)
+        return all(entry is ZERO for entry in flatten(hessian)) or is_semidefinite(hessian, strict=False)
+    terms = list(zip(expr.data[1:], expr.args, strict=True)) if expr.op == "sum" else [(1, expr)]
+    for weight, term in terms:
+        if term.op == "if":
+            guard, then, otherwise = term.args
+            is_minimum = guard is (otherwise - then if weight > 0 else then - otherwise)
+            if not (is_minimum and _is_concave(then * weight, states) and _is_concave(otherwise * weight, states)):
+                return False
+        elif term.has_branches:
+            return False
+    return _is_concave(linear((weight, term) for weight, term in terms if not term.has_branches), states)

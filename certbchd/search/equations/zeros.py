@@ -8,11 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...checker.equations import branching
+from ...checker.equations.branching import AnyEquations, BranchingEquations
 from ...checker.equations.exclusion import Boxes, with_parameters
-from ...checker.equations.newton import FieldEquations, Linear, equations_for
+from ...checker.equations.newton import FieldEquations, Linear
 from ...checker.equations.zeros import zero_on_face
 from ...checker.fields import field_of
+from ...core.algebra.expression import topological
 from ...core.arithmetic import Floats
+from ...core.arithmetic.hulls import Enclosure
 from ...core.arithmetic.matrices import rough_inverse
 from ...core.errors import LimitError
 from ...core.flow.transport import midpoints
@@ -28,14 +32,14 @@ from .roots import PieceTooWide, Pruner, Root, RootSearch
 _NO_RANGES = np.empty(0), np.empty(0)
 
 
-def equations_of(claim: Claim) -> tuple[str, FieldEquations]:
+def equations_of(claim: Claim) -> tuple[str, AnyEquations]:
     form = forms_for(claim)[0]
     try:
-        return form, equations_for(field_of(claim, 0, form), claim.model.names)
+        return form, branching.equations_of(field_of(claim, 0, form), claim.model.names)
     except LimitError:
         if (claim.order or 1) > 4:
             raise
-        return "typed", equations_for(field_of(claim, 0, "typed"), claim.model.names)
+        return "typed", branching.equations_of(field_of(claim, 0, "typed"), claim.model.names)
 
 
 def _floor(least: Floats, most: Floats) -> Floats:
@@ -47,7 +51,7 @@ def _first_radii(points: Floats, floor: Floats) -> Floats:
 
 
 def existence_box(
-    equations: FieldEquations, point: Floats, linear: Linear, piece: Boxes, floor: Floats, effort: Effort
+    equations: AnyEquations, point: Floats, linear: Linear, piece: Boxes, floor: Floats, effort: Effort
 ) -> Boxes | None:
     """A small box round `point` that passes Krawczyk's test, with room for a coarser arithmetic."""
     size = equations.size
@@ -66,7 +70,7 @@ def existence_box(
 
 
 def _establish(
-    claim: Claim, equations: FieldEquations, piece: Boxes, effort: Effort, point: Floats, linear: Linear
+    claim: Claim, equations: AnyEquations, piece: Boxes, effort: Effort, point: Floats, linear: Linear
 ) -> Root | None:
     size = equations.size
     least, most = (ends[:size] for ends in claim.region.inner(effort.exact))
@@ -100,7 +104,7 @@ def piece_box(claim: Claim, piece: Boxes, effort: Effort) -> Boxes:
     return np.concatenate([lower[:size], piece[0]]), np.concatenate([upper[:size], piece[1]])
 
 
-def _establish_many(claim: Claim, equations: FieldEquations, effort: Effort, points: Floats) -> list[Root | None]:
+def _establish_many(claim: Claim, equations: AnyEquations, effort: Effort, points: Floats) -> list[Root | None]:
     """Without ranges. Most zeros are clear of the faces and pass the first test, which is made for all at once."""
     least, most = claim.region.inner(effort.exact)
     radii, context = _first_radii(points, _floor(least, most)), effort.context()
@@ -123,9 +127,12 @@ class _Outcome(NamedTuple):
     form: str
 
 
-def _root_search(claim: Claim, form: str, equations: FieldEquations, piece: Boxes, effort: Effort) -> RootSearch:
+def _root_search(claim: Claim, form: str, equations: AnyEquations, piece: Boxes, effort: Effort) -> RootSearch:
     box = piece_box(claim, piece, effort)
-    length = len(equations.values.code) - equations.values.static
+    if isinstance(equations, FieldEquations):
+        length = len(equations.values.code) - equations.values.static
+    else:
+        length = len(topological(equations.field.components))
     shaves = equations.size > 2 and length <= 40 * equations.size
     cost = (length + 20) * (2 + equations.size * (5 if shaves else 1)) + 10 * equations.size**2
     pruner = Pruner(equations, Splitter(*box, resolution=2.0**-44), shaves)
@@ -153,15 +160,16 @@ def _search_compiled(claim: Claim, form: str, equations: FieldEquations, effort:
 
 
 def _search_piece(
-    claim: Claim, form: str, equations: FieldEquations, effort: Effort, lower: Floats, upper: Floats, _: Any
+    claim: Claim, form: str, equations: AnyEquations, effort: Effort, lower: Floats, upper: Floats, _: Any
 ) -> tuple[_Outcome | None, None]:
     """The compiled search takes over once binary64 is in use. Where it fails, the general one goes on."""
     search = _root_search(claim, form, equations, (lower, upper), effort)
+    smooth = equations if isinstance(equations, FieldEquations) and not claim.model.ranges else None
     try:
-        search.run(pause=lambda: effort.uses_binary64 and not claim.model.ranges and not search.hopeless)
+        search.run(pause=lambda: effort.uses_binary64 and smooth is not None and not search.hopeless)
     except PieceTooWide:
         return None, None
-    if len(search.frontier) and (outcome := _search_compiled(claim, form, equations, effort)):
+    if smooth and len(search.frontier) and (outcome := _search_compiled(claim, form, smooth, effort)):
         return outcome, None
     search.run()
     return _Outcome(search, search.frontier.json(), form), None
@@ -189,7 +197,7 @@ def undecided_json(claim: Claim, undecided: Boxes) -> list[dict[str, list[str]]]
     return [box_json(claim.model.states, *box) for box in zip(*undecided, strict=True)]
 
 
-def _why_undecided(claim: Claim, equations: FieldEquations, search: RootSearch, effort: Effort) -> tuple[str, bool]:
+def _why_undecided(claim: Claim, equations: AnyEquations, search: RootSearch, effort: Effort) -> tuple[str, bool]:
     """The reason, and whether rounding is to blame."""
     lower, upper = search.clusters()
     place = point_text(claim.model.states, midpoints(lower[0], upper[0]))
@@ -197,7 +205,9 @@ def _why_undecided(claim: Claim, equations: FieldEquations, search: RootSearch, 
         np.concatenate([low[:8] for low, _ in search.undecided[:16]]),
         np.concatenate([high[:8] for _, high in search.undecided[:16]]),
     )
-    values = effort.context().arithmetic.evaluate(equations.values, effort.context().arithmetic.points(boxes.middle()))
+    values = Enclosure(equations.names, equations.field.components).on(
+        effort.context().arithmetic.points(boxes.middle())
+    )
     least, most = values.bounds()
     rounding = bool(((~values.nonzero()).all(1) & (least != most).any(1)).any())
     count = f"{len(lower)} part{'s' * (len(lower) > 1)} of the box stayed undecided"
@@ -207,6 +217,10 @@ def _why_undecided(claim: Claim, equations: FieldEquations, search: RootSearch, 
             False,
         )
     cause = "a multiple zero, a curve of zeros, or a zero within rounding of the box's edge"
+    if isinstance(equations, BranchingEquations):
+        if not equations.is_continuous(boxes).all():
+            return f"{count}: the field has a step near {place}, and one side of it may tend to 0 there", False
+        cause, rounding = f"a zero on a corner where the field turns back, {cause}", False
     return f"{count}, the first near {place}: there may be {cause}", rounding
 
 

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from flint import fmpq
 
+from ...checker.points import Point
 from ...checker.regions import lmi as rule
-from ...checker.regions.goals import domain_goals
-from ...checker.regions.obstructions import Witness, fails_at
+from ...checker.regions.modes import Reset, modes, phase_times
+from ...checker.regions.obstructions import Witness, fails_at, require_regular
 from ...core.algebra.calculus import flatten
 from ...core.algebra.expression import ZERO, Expr, apply, number
 from ...core.arithmetic import Floats
@@ -19,12 +22,14 @@ from ...core.arithmetic.matrices import product, transpose
 from ...core.numbers import write_number
 from ...core.problem.claims import Claim
 from ..effort import Effort, Finding, Undecided
-from ..floats import approximate, on_rows, region_samples
+from ..floats import approximate, on_rows
 from ..writing import rounded
+from . import resets
 from .covers import OverBudget, find_cover, find_domain_covers, forms_for
 from .metrics import MetricSearch, congruence
 from .obstructions import no_common_metric, refutation, unstable_jacobian
-from .witnesses import Counterexample
+from .places import first_places, on_places, place_of
+from .witnesses import Counterexample, failure_near, owner, with_events_in_mind
 
 # (share of the best sampled margin that is claimed, operations allowed): a lesser claim needs fewer boxes.
 _AMBITIONS = ((0.95, 3e6), (0.85, 4e7), (0.5, 1e8), (0.1, math.inf))
@@ -46,9 +51,13 @@ class _Fails(Exception):
     def __init__(self, witness: Witness, form: str) -> None:
         self.witness, self.form = witness, form
 
-    @property
-    def point(self) -> Floats:
-        return self.witness[0].box.middle()[0]
+    def place(self, claim: Claim) -> Floats:
+        return place_of(claim, self.witness[1], self.witness[0].box.middle()[0])
+
+
+class _Expands(Exception):
+    def __init__(self, reset: Reset, found: Counterexample) -> None:
+        self.reset, self.found = reset, found
 
 
 def _parsed(claim: Claim, texts: list[list[str]]) -> list[list[Expr]]:
@@ -65,15 +74,31 @@ def _certify(claim: Claim, candidate: _Candidate, covers: list[Any], effort: Eff
     found: dict[int, Any] = {}
     # The LMI comes right after Q ≻ 0, since only those two can refute the claim.
     for index in [0, *range(len(sides), len(sides) + len(mains)), *range(1, len(sides))]:
-        phase, goal = (0, sides[index]) if index < len(sides) else mains[index - len(sides)]
+        mode, goal = (modes(claim)[0], sides[index]) if index < len(sides) else mains[index - len(sides)]
         try:
-            forms = forms_for(claim) if index >= len(sides) else ("typed", "expanded")
-            found[index] = find_cover(goal, effort, forms, budget=budget)
+            if index < len(sides):
+                found[index] = find_cover(goal, effort, ("typed", "expanded"), budget=budget)
+            else:
+                refuter = partial(failure_near, admit=partial(require_regular, claim, mode))
+                found[index] = find_cover(goal, effort, forms_for(claim), refuter, budget)
         except Counterexample as failure:
-            direction = failure.direction
+            point, direction = failure.point, failure.direction
             if index >= len(sides):
                 direction = [entry.data for entry in flatten(product(basis, transpose([list(map(number, direction))])))]
-            raise _Fails((failure.point, phase, direction), failure.form) from None
+            elif mode.domain.names != point.names:
+                time = sum(phase_times(claim.model, mode.phase), ZERO) / 2
+                moment = rounded(point.enclose([time]).middle()[0], 6)
+                point = Point(mode.domain.names, [*point.values, moment], point.arithmetic)
+            raise _Fails((point, mode, direction), failure.form) from None
+        except OverBudget:
+            raise
+        except Undecided as error:
+            raise with_events_in_mind(error, claim) from None
+    for reset, goal in rule.reset_goals(claim, metric):
+        try:
+            found[len(found)] = resets.cover_for(claim, reset, goal, effort, math.inf)
+        except Counterexample as failure:
+            raise _Expands(reset, failure) from None
     return Finding(
         "proved",
         {"Q": candidate.metric, "beta": candidate.beta, "rate": write_number(candidate.rate)},
@@ -94,9 +119,10 @@ def _with_given_metric(claim: Claim, covers: list[Any], effort: Effort) -> Findi
     size, form = len(claim.Q), forms_for(claim)[0]
     texts, metric = [list(map(_written, row)) for row in claim.Q], [[entry.expr for entry in row] for row in claim.Q]
     nothing = rule.combination(ZERO, metric, ZERO)
-    margins = [rule.surplus(claim, metric, nothing, phase, form) for phase in rule.distinct_phases(claim, metric)]
-    evaluate = on_rows(claim.region.names, flatten([row for matrix in (metric, *margins) for row in matrix]))
-    points = np.vstack([region_samples(claim.region, 1000), np.empty((0, len(claim.region.names)))])
+    margins = [
+        (mode, flatten(rule.surplus(claim, metric, nothing, mode, form))) for mode in rule.distinct_modes(claim, metric)
+    ]
+    evaluate, points = on_places(claim, [(margins[0][0], flatten(metric)), *margins]), first_places(claim, 1000)
     varies = any(entry.variables for entry in flatten(metric))
     ambitions = [(1.0, math.inf)] if claim.beta else list(_AMBITIONS)
     for _ in range(_COUNTEREXAMPLES):
@@ -118,14 +144,16 @@ def _with_given_metric(claim: Claim, covers: list[Any], effort: Effort) -> Findi
             )
         except OverBudget:
             ambitions.pop(0)
+        except _Expands as failure:
+            return resets.expansion(claim, *owner(claim, failure.reset), failure.found.point, failure.found.direction)
         except _Fails as failure:
-            point, phase, direction = failure.witness
+            point, mode, direction = failure.witness
             top = max(map(abs, direction))
             short = [rounded(float(entry / top), 3) for entry in direction]
-            for witness in ((point, phase, short), failure.witness):
+            for witness in ((point, mode, short), failure.witness):
                 if fails_at(claim, witness, failure.form):
                     return refutation(claim, [witness], failure.form)
-            points = np.vstack([points, failure.point])
+            points = np.vstack([points, failure.place(claim)])
     raise Undecided("the margin of the LMI comes ever closer to 0; give beta, or shrink the region")
 
 
@@ -143,6 +171,20 @@ def _candidate(claim: Claim, search: MetricSearch, coefficients: list[list[list[
     return _Candidate(search.written(coefficients, factor), "0", write_number(rate), stated, rate)
 
 
+def _allow_for(claim: Claim, search: MetricSearch, failure: _Expands, effort: Effort) -> Finding | None:
+    """Makes the next candidates respect a reset, unless none can."""
+    reset = failure.reset
+    if claim.degree:
+        raise Undecided(f"{reset.name} expands in the metric that was found; give Q, or leave out degree")
+    points = np.vstack([failure.found.point.box.middle(), resets.samples(reset)])
+    if finding := resets.expanding_in_every_norm(claim, reset, points, effort):
+        return finding
+    speed = 30 * np.abs(search.abscissas()).min()  # so that the rate asked of them costs little
+    flows = np.unique(resets.as_flows(resets.jacobians(claim, reset, points), speed), axis=0)
+    search.mirrors, search.more = resets.mirrors(claim), np.concatenate([search.more, flows])
+    return None
+
+
 def _with_searched_metric(claim: Claim, covers: list[Any], effort: Effort) -> Finding:
     search, ambitions = MetricSearch(claim, effort), list(_AMBITIONS[bool(claim.degree) :])
     for _ in range(_COUNTEREXAMPLES):
@@ -154,6 +196,11 @@ def _with_searched_metric(claim: Claim, covers: list[Any], effort: Effort) -> Fi
                 raise Undecided(f"no metric of degree {claim.degree} was found; raise the degree or shrink the region")
             if finding := no_common_metric(claim, search, effort):
                 return finding
+            if len(search.more):
+                raise Undecided(
+                    "no constant Q was found in which the modes contract and no jump expands; give Q, or claim "
+                    "attraction, which follows whole periods"
+                )
             raise Undecided(
                 "no constant Q was found, nor a witness that none exists; shrink the region, or set degree = 2"
             )
@@ -167,10 +214,33 @@ def _with_searched_metric(claim: Claim, covers: list[Any], effort: Effort) -> Fi
                 except OverBudget:
                     ambitions.pop(0)
         except _Fails as failure:
-            search.learn(failure.point)
+            search.learn(failure.place(claim))
+        except _Expands as failure:
+            if finding := _allow_for(claim, search, failure, effort):
+                return finding
     raise Undecided(f"{_COUNTEREXAMPLES} candidates for Q each failed somewhere; shrink the region, or give Q")
 
 
+def _continuity_covers(claim: Claim, effort: Effort) -> list[Any] | Undecided:
+    covers = []
+    for goal in rule.continuity_goals(claim):
+        try:
+            covers.append(find_cover(goal, effort, ("typed",)))
+        except (Counterexample, Undecided):
+            return Undecided(
+                f"it is not shown {goal.text} in the region, and contraction says nothing across a discontinuity; "
+                "choose a region on one side of it, write a continuous corner with abs, min or max, or claim attraction"
+            )
+    return covers
+
+
 def find(claim: Claim, effort: Effort) -> Finding:
-    covers = find_domain_covers(domain_goals(rule.conditions(claim), claim.region), effort)
-    return (_with_given_metric if claim.Q else _with_searched_metric)(claim, covers, effort)
+    covers = find_domain_covers(rule.defined_goals(claim), effort)
+    search = _with_given_metric if claim.Q else _with_searched_metric
+    continuity = _continuity_covers(claim, effort)
+    if not isinstance(continuity, Undecided):
+        return search(claim, [*covers, *continuity], effort)
+    with suppress(Undecided):  # a piece may still refute the claim
+        if (finding := search(claim, covers, effort)).verdict == "refuted":
+            return finding
+    raise continuity

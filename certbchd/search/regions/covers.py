@@ -1,13 +1,15 @@
 """Branch and bound: a cover that proves a goal, or an exact point at which it fails.
 
 The goal is tried in several forms side by side (as typed, multiplied out, factored, less a multiple of a `where`),
-since none is best for every problem.
+since none is best for every problem. A goal with branches is first tried whole, and split into cases if that is slow.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -17,7 +19,8 @@ from ...checker.regions import signs
 from ...checker.regions.goals import Goal
 from ...core import limits
 from ...core.algebra.calculus import flatten
-from ...core.algebra.expression import Expr
+from ...core.algebra.continuity import branches_in
+from ...core.algebra.expression import Expr, number
 from ...core.arithmetic import Arithmetic, Floats, back_end
 from ...core.arithmetic.matrices import Matrix, is_definite
 from ...core.errors import LimitError
@@ -25,12 +28,14 @@ from ...core.numbers import write_number
 from ...core.problem.claims import Claim
 from ..effort import Effort, Undecided
 from ..equations.forms import term_counts
+from ..floats import approximate
 from ..frontier import Frontier, Splitter
 from ..writing import point_json, point_text
 from .witnesses import Counterexample, failure_near
 
 Refuter = Callable[[Goal, str, Matrix, Floats, Floats, Floats, Arithmetic], Counterexample | None]
 _HEAD_START = 60_000  # operations on the first form before the next is tried
+_HULL_OPERATIONS = 4000  # doubled for each branch, before a goal is split
 _BEAM = 4
 _BOXES_AFTER_A_DEAD_END = 1500
 _SMALL_TAPE = 150
@@ -54,9 +59,12 @@ class _Prober:
         self, test: signs.Positive | signs.Definite, root: tuple[Floats, Floats], inner: tuple[Floats, Floats]
     ) -> None:
         self.test, self.inner = test, inner
-        names = [expr.variables for expr in [*test.exprs, *(part.expr for part in test.region.where)]]
-        self.splitter = Splitter(*root, np.array([any(name in used for used in names) for name in test.names]))
+        names, branches = test.region.names, [test.hulls.branches[name] for name in test.names[len(root[0]) :]]
+        used = [expr.variables for expr in [*test.exprs, *branches, *(part.expr for part in test.region.where)]]
+        self.splitter = Splitter(*root, np.array([any(name in some for some in used) for name in names]))
+        self.branch_uses = np.array([[name in node.variables for name in names] for node in branches], bool)
         self.cost = (len(test.values.code) - test.values.static + 10) * (3 + 2 * len(test.names))
+        self.cost += sum(len(layer.parts.code) for layer in test.hulls.layers)
 
     def probe(self, arithmetic: Arithmetic, _: None, lower: Floats, upper: Floats) -> tuple[np.ndarray, ...]:
         """For each box: its node; a centre; the margin there, NaN if undecided; and whether it is too small to cut."""
@@ -66,7 +74,7 @@ class _Prober:
         if test.region.where:
             rules[test.outside(boxes)] = signs.OUTSIDE
         left = np.flatnonzero(rules == 0)
-        values = test.at(boxes[left])
+        values = test.at(test.hulls.extended(boxes[left]))
         if isinstance(test, signs.Positive):
             rules[left[test.passes(values)]] = signs.NATURAL
         else:
@@ -78,30 +86,38 @@ class _Prober:
         if not len(left):
             return nodes, centres, margins, np.zeros(count, bool)
         low, high = lower[left], upper[left]
-        attempt = test.centred(arithmetic, low, high)
-        centres[left], found = attempt.centres, signs.CENTRED * attempt.holds
+        least_ends, most_ends = test.extended(arithmetic, low, high)
+        attempt = test.centred(arithmetic, least_ends, most_ends)
+        centres[left], found = attempt.centres[:, : low.shape[1]], signs.CENTRED * attempt.holds
         slopes = attempt.slopes.magnitude()
         if isinstance(test, signs.Positive):
             good = test.passes(attempt.values)
             least, most = attempt.values.bounds()
             margins[left] = np.where(good, np.maximum(least, 1e-300), np.where(attempt.values.negative(), most, np.nan))
-            self._refine(arithmetic, found, good, margins[left], low, high)
-            scores = slopes * (high - low)
+            self._refine(arithmetic, found, good, margins[left], least_ends, most_ends)
+            scores = slopes * (most_ends - least_ends)
         else:
             good = signs.is_definite_scaled(attempt.values)
             margins[left] = _least_eigenvalue(attempt.values.middle())
             margins[left] = np.where(good | (margins[left] < -1e-13), margins[left], np.nan)
-            scores = slopes.sum((2, 3)) * (high - low)
+            scores = slopes.sum((2, 3)) * (most_ends - least_ends)
         if test.region.where:
             # Beyond the region's edge the goal may be false, and only smaller boxes help.
-            outside = test.outside(arithmetic.points(attempt.centres))
+            outside = test.outside(arithmetic.points(centres[left]))
             scores[outside & ~good] = np.nan
             margins[left] = np.where(outside, np.where(good, np.inf, 0.0), margins[left])
-        axes = self.splitter.axes(low, high, scores)
+        axes = self.splitter.axes(low, high, self._without_branches(scores, high - low))
         nodes[left] = np.where(found > 0, -found, np.maximum(axes, 0))
         stuck = np.zeros(count, bool)
         stuck[left] = (found == 0) & (axes < 0)
         return nodes, centres, margins, stuck
+
+    def _without_branches(self, scores: Floats, widths: Floats) -> Floats:
+        """A branch's score goes to the longest of the variables that it uses."""
+        own = scores[:, : widths.shape[1]]
+        for score, uses in zip(scores.T[widths.shape[1] :], self.branch_uses, strict=True):
+            own[np.arange(len(own)), (uses * widths / self.splitter.widths).argmax(1)] += score
+        return own
 
     def _refine(
         self, arithmetic: Arithmetic, found: np.ndarray, good: np.ndarray, margins: Floats, lower: Floats, upper: Floats
@@ -113,6 +129,8 @@ class _Prober:
             chosen := np.flatnonzero((found == 0) & good)
         ):
             found[chosen] = signs.SECOND_ORDER * test.second_order(arithmetic, lower[chosen], upper[chosen])
+        if test.hulls.layers:
+            return
         juts = ((lower < self.inner[0]) | (upper > self.inner[1])).any(1)
         if not test.strict and len(chosen := np.flatnonzero((found == 0) & ~good & (juts | np.isnan(margins)))):
             found[chosen] = signs.EXACT_EDGE * test.holds(arithmetic, signs.EXACT_EDGE, lower[chosen], upper[chosen])[0]
@@ -175,6 +193,8 @@ class _Variant:
     def _is_rounding(self, points: Floats) -> bool:
         """Whether the highest precision decides the goal at one of these points, where this one did not."""
         test = self.prober.test
+        if test.hulls.layers:
+            return False  # their hulls are floats at any precision
         values = test.at(back_end("arb", limits.PRECISION).points(points))
         decided = (
             signs.is_definite_scaled(values)
@@ -221,6 +241,19 @@ def _cancelling_multipliers(goal: Goal, form: str) -> Iterator[list[fmpq]]:
         ratios = [own[term] / weight for term, weight in summands(part.expr).items() if term in own]
         for ratio in [ratio for ratio in ratios if ratio > 0][-1:]:
             yield [ratio if other == index else fmpq(0) for other in range(len(where))]
+    if own and sum(isinstance(part, signs.Side) for part in where) > 1:
+        yield from _combined_multipliers(own, [summands(part.expr) for part in where])
+
+
+def _combined_multipliers(own: dict[Expr, fmpq], parts: list[dict[Expr, fmpq]]) -> Iterator[list[fmpq]]:
+    """Where several surfaces meet, it may take all of them to cancel the goal's terms."""
+    from scipy.optimize import nnls
+
+    terms = list(dict.fromkeys(term for part in parts for term in part if term.variables))
+    table = np.array([approximate([number(part.get(term, 0)) for term in terms]) for part in [own, *parts]])
+    if terms and np.isfinite(table).all():
+        weights = [Fraction(weight).limit_denominator(10**6) for weight in nnls(table[1:].T, table[0])[0]]
+        yield [fmpq(weight.numerator, weight.denominator) for weight in weights]
 
 
 def _variants(goal: Goal, forms: Sequence[str], effort: Effort, refuter: Refuter) -> Iterator[_Variant]:
@@ -248,6 +281,40 @@ def find_cover(
     budget: float = math.inf,
 ) -> dict[str, Any]:
     """Or raises Counterexample, or Undecided. `budget` limits the operations spent on any one form."""
+    exprs = [part.expr for part in goal.region.where]
+    try:
+        exprs += flatten(goal.matrix(forms[0]))
+    except LimitError:
+        exprs = []
+    if not (any(expr.has_branches for expr in exprs) and goal.surfaces(forms[0])):
+        return _find_tree(goal, effort, forms, refuter, budget)
+    whole = goal.matrix(forms[0])
+
+    def refutes_whole(_case: Goal, _form: str, _matrix: Matrix, *place: Any) -> Counterexample | None:
+        return refuter(goal, forms[0], whole, *place)
+
+    # Hulls cope with any number of branches, but only cases show an equality, or what two branches share.
+    with suppress(Undecided):
+        is_case = any(isinstance(part, signs.Side) for part in goal.region.where)
+        patience = _HULL_OPERATIONS * 2 ** min(len(branches_in(exprs)), 2 if is_case else 7)
+        return _find_tree(goal, effort, forms[:1], refuter, min(budget, patience), gives_up=True)
+    covers, undecided = [], []
+    for case in goal.cases(forms[0], goal.surfaces(forms[0])[0]):
+        try:
+            covers.append(find_cover(case, effort, forms, refutes_whole, budget))
+        except OverBudget:
+            raise
+        except Undecided as error:  # the goal may still be false in another case
+            undecided.append(error)
+    if undecided:
+        raise undecided[0]
+    return {"form": forms[0], "surface": 0, "cases": covers}
+
+
+def _find_tree(
+    goal: Goal, effort: Effort, forms: Sequence[str], refuter: Refuter, budget: float, gives_up: bool = False
+) -> dict[str, Any]:
+    """If it `gives_up`, it does not dive, and stops at the first dead end."""
     waiting = _variants(goal, forms, effort, refuter)
     variants = [next(waiting)]
     first = variants[0]
@@ -266,7 +333,14 @@ def find_cover(
                 dead_ends = [variant.dead_end for variant in variants if variant.dead_end]
                 raise dead_ends[0] if dead_ends else OverBudget(f"{goal.text} needs too many boxes")
         variant = min(hopeful or alive, key=lambda v: v.spent * (1 if v is first else 4))
+        if gives_up:
+            variant.next_dive, variant.spent = (
+                limits.BOX_NUMBERS,
+                variant.spent + _HULL_OPERATIONS / 4,
+            )  # a level's toll
         variant.step()
+        if gives_up and variant.dead_end:
+            raise variant.dead_end
         if not len(variant.frontier) and not variant.dead_end:
             return variant.json()
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from ...checker.points import Point
 from ...checker.regions import invariance as rule
-from ...checker.regions.goals import Goal, domain_goals
-from ...core.algebra.calculus import jacobian
+from ...checker.regions.goals import Goal
+from ...checker.regions.modes import Mode, Reset, require_acts
+from ...core.algebra.calculus import jacobian_of_pieces
 from ...core.algebra.expression import Expr
 from ...core.arithmetic import Arithmetic, Floats
 from ...core.arithmetic.matrices import Matrix
@@ -18,15 +19,17 @@ from ..effort import Effort, Finding, Undecided
 from ..floats import on_rows
 from ..writing import point_json, short_decimal
 from .covers import find_cover, find_domain_covers, forms_for
-from .witnesses import Counterexample, exact_points
+from .witnesses import Counterexample, exact_points, failure_near, owner, with_events_in_mind
 
 
-def _crossings(claim: Claim, wall: Expr, centre: Floats, arithmetic: Arithmetic) -> Iterator[tuple[Point, Point]]:
+def _crossings(
+    claim: Claim, mode: Mode, wall: Expr, centre: Floats, arithmetic: Arithmetic
+) -> Iterator[tuple[Point, Point]]:
     """Pairs of points just inside and just outside the wall, near `centre`."""
-    names, size = claim.region.names, len(claim.model.states)
-    lower, upper = claim.region.outer(arithmetic)
+    names, size = mode.domain.names, len(claim.model.states)
+    lower, upper = mode.domain.outer(arithmetic)
     widths = upper - lower
-    wall_and_gradient = on_rows(names, [wall, *jacobian([wall], names[:size])[0]])
+    wall_and_gradient = on_rows(names, [wall, *jacobian_of_pieces([wall], names[:size])[0]])
     point = np.clip(centre, lower + 1e-4 * widths, upper - 1e-4 * widths)
     for _ in range(8):
         value, *gradient = wall_and_gradient(point[None])[0]
@@ -46,33 +49,50 @@ def _crossings(claim: Claim, wall: Expr, centre: Floats, arithmetic: Arithmetic)
 
 
 def _exit_near(
-    claim: Claim, phase: int, wall: int, goal: Goal, form: str, matrix: Matrix,
+    claim: Claim, mode: Mode, wall: int, goal: Goal, form: str, matrix: Matrix,
     centre: Floats, lower: Floats, upper: Floats, arithmetic: Arithmetic,
 ) -> Counterexample | None:  # fmt: skip
     on_wall = [(point, point) for point in exact_points(goal.region, centre, lower, upper, arithmetic)]
-    for point, beyond in [*on_wall, *_crossings(claim, rule.walls(claim)[wall].expr, centre, arithmetic)]:
+    for point, beyond in [*on_wall, *_crossings(claim, mode, rule.walls(claim)[wall].expr, centre, arithmetic)]:
         try:
-            rule.require_exit(claim, phase, wall, form, point, beyond)
+            rule.require_exit(claim, mode, wall, form, point, beyond)
         except Rejected:
             continue
         return Counterexample(goal, form, point, beyond=beyond)
     return None
 
 
+def _thrown_out(claim: Claim, mode: Mode, reset: Reset, wall: int, point: Point) -> None:
+    require_acts(claim, mode, reset, point)
+    rule.require_thrown_out(claim, reset, wall, point)
+
+
+def _written(point: Point) -> dict[str, str]:
+    return point_json(point.names, point.values)
+
+
 def find(claim: Claim, effort: Effort) -> Finding:
-    covers = find_domain_covers(domain_goals(rule.conditions(claim), claim.region), effort)
-    undecided = None
-    for phase, wall, goal in rule.goals(claim):
+    covers = find_domain_covers(rule.defined_goals(claim), effort)
+    undecided = None  # another wall may still be crossed
+    for reset, wall, goal in rule.reset_goals(claim):
+        mode, reset = owner(claim, reset)
+        refuter = partial(failure_near, admit=partial(_thrown_out, claim, mode, reset, wall))
         try:
-            covers.append(find_cover(goal, effort, forms_for(claim), partial(_exit_near, claim, phase, wall)))
+            covers.append(find_cover(goal, effort, refuter=refuter))
+        except Counterexample as found:
+            evidence = {"phase": mode.phase, "wall": wall, "reset": reset.name}
+            return Finding("refuted", {"witness": _written(found.point)}, evidence)
+        except Undecided as error:
+            undecided = undecided or with_events_in_mind(error, claim)
+    for mode, wall, goal in rule.goals(claim):
+        try:
+            covers.append(find_cover(goal, effort, forms_for(claim), partial(_exit_near, claim, mode, wall)))
         except Counterexample as found:
             assert found.beyond
-            witness, beyond = (point_json(point.names, point.values) for point in (found.point, found.beyond))
-            return Finding(
-                "refuted", {"witness": witness}, {"form": found.form, "phase": phase, "wall": wall, "beyond": beyond}
-            )
-        except Undecided as error:  # another wall may still be crossed
-            undecided = undecided or error
+            evidence = {"form": found.form, "phase": mode.phase, "wall": wall, "beyond": _written(found.beyond)}
+            return Finding("refuted", {"witness": _written(found.point)}, evidence)
+        except Undecided as error:
+            undecided = undecided or with_events_in_mind(error, claim)
     if undecided:
         raise undecided
     return Finding("proved", {}, {"covers": covers})

@@ -6,10 +6,10 @@ import itertools
 import math
 
 import numpy as np
-from flint import fmpq
+from flint import fmpq, fmpq_mat
 
-from ...checker.fields import field_of, phases
 from ...checker.regions.lmi import slopes
+from ...checker.regions.modes import Mode, modes, rates_of
 from ...core import limits
 from ...core.algebra.calculus import derive, flatten
 from ...core.algebra.expression import ONE, Expr, number, variable
@@ -17,9 +17,9 @@ from ...core.arithmetic import Floats
 from ...core.numbers import write_number
 from ...core.problem.claims import Claim
 from ..effort import Effort, Undecided
-from ..floats import on_rows, region_samples
 from ..writing import rounded, short_decimal
 from .covers import forms_for
+from .places import first_places, on_places
 from .sdp import Samples, fastest_metric
 
 _SAMPLES = 1500
@@ -49,17 +49,18 @@ def _monomials(claim: Claim, effort: Effort) -> list[tuple[Expr, str]]:
 
 
 class Sampler:
-    """The Jacobians at points of the region. Row r is point r // phases with phase number r % phases."""
+    """The Jacobians at points of the region. Row r is point r // modes with mode number r % modes."""
 
     def __init__(self, claim: Claim, basis: list[Expr], form: str) -> None:
-        self.size, self.terms, self.phases = len(claim.model.states), len(basis), phases(claim)
+        self.size, self.terms, self.modes = len(claim.model.states), len(basis), modes(claim)
         exprs = []
-        for phase in self.phases:
-            rates = dict(zip(claim.model.states, field_of(claim, phase, form).components, strict=True))
-            exprs += [*flatten(slopes(claim, phase, form)), *basis, *derive(basis, rates)]
-        self.evaluate = on_rows(claim.region.names, exprs)
-        self.points: Floats = np.empty((0, len(claim.region.names)))
-        self.add(region_samples(claim.region, _SAMPLES if self.size < 8 else _SAMPLES // 10))
+        for mode in self.modes:
+            rates = rates_of(claim, mode, form)
+            exprs += [(mode, [*flatten(slopes(claim, mode, form)), *basis, *derive(basis, rates)])]
+        self.evaluate = on_places(claim, exprs)
+        points = first_places(claim, _SAMPLES if self.size < 8 else _SAMPLES // 10)
+        self.points = points[:0]
+        self.add(points)
 
     def add(self, points: Floats) -> None:
         points = np.vstack([self.points, points])
@@ -70,12 +71,12 @@ class Sampler:
                 "no point of the region was found at which the Jacobian is of moderate size; "
                 "it is empty, or the states need rescaling"
             )
-        self.points, rows = points[finite], values[finite].reshape(finite.sum() * len(self.phases), -1)
+        self.points, rows = points[finite], values[finite].reshape(finite.sum() * len(self.modes), -1)
         jacobians, basis, basis_rates = np.split(rows, [self.size**2, self.size**2 + self.terms], 1)
         self.samples = Samples(jacobians.reshape(-1, self.size, self.size), basis, basis_rates)
 
-    def place(self, row: int) -> tuple[Floats, int]:
-        return self.points[row // len(self.phases)], self.phases[row % len(self.phases)]
+    def place(self, row: int) -> tuple[Floats, Mode]:
+        return self.points[row // len(self.modes)], self.modes[row % len(self.modes)]
 
 
 def balanced_axes(jacobians: Floats) -> Floats:
@@ -92,7 +93,20 @@ class MetricSearch:
         self.effort, self.monomials, self.form = effort, _monomials(claim, effort), forms_for(claim)[0]
         self.sampler = Sampler(claim, [expr for expr, _ in self.monomials], self.form)
         self.axes = balanced_axes(self.sampler.samples.jacobians)
-        self.cuts = list(range(len(self.sampler.phases)))
+        self.cuts = list(range(len(self.sampler.modes)))
+        self.mirrors: list[fmpq_mat] = []  # each S asks for Sᵀ·Q·S = Q
+        self.more = np.empty((0, self.sampler.size, self.sampler.size))  # further Jacobians, for a constant Q
+
+    def samples(self) -> Samples:
+        """The sampler's rows, and then those that stand for resets."""
+        own = self.sampler.samples
+        if not len(self.more):
+            return own
+        jacobians = np.concatenate([own.jacobians, self.more])
+        for mirror in self.mirrors[:4]:
+            S = np.array(mirror.tolist(), float)
+            jacobians = np.concatenate([jacobians, S @ jacobians @ S])
+        return Samples(jacobians, np.ones((len(jacobians), 1)), np.zeros((len(jacobians), 1)))
 
     def abscissas(self) -> Floats:
         return np.linalg.eigvals(self.sampler.samples.jacobians).real.max(1)
@@ -100,11 +114,11 @@ class MetricSearch:
     def learn(self, point: Floats) -> None:
         self.sampler.add(point[None])
         count = len(self.sampler.samples.jacobians)
-        self.cuts += range(count - len(self.sampler.phases), count)
+        self.cuts += range(count - len(self.sampler.modes), count)
 
     def solve(self) -> tuple[Floats, float]:
         """Coefficients (monomial, n, n), and the least rate on all samples, which is not positive on failure."""
-        samples, abscissas = self.sampler.samples, self.abscissas()
+        samples, abscissas = self.samples(), self.abscissas()
         slowest = int(abscissas.argmax())
         # A constant Q cannot beat the slowest eigenvalue. A varying one can.
         unit = -abscissas[slowest] if len(self.monomials) == 1 else np.abs(abscissas).mean()
@@ -152,7 +166,9 @@ class MetricSearch:
                  for rows in zip(matrix, sizes, strict=True)]
                 for matrix in coefficients
             ]  # fmt: skip
-            if self.sampler.samples.rates(np.array(exact, float)).min() >= 0.98 * rate:
+            for S in self.mirrors:
+                exact[0] = ((fmpq_mat(exact[0]) + S.transpose() * fmpq_mat(exact[0]) * S) / 2).tolist()
+            if self.samples().rates(np.array(exact, float)).min() >= 0.98 * rate:
                 break
         return exact
 

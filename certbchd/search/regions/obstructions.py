@@ -10,6 +10,7 @@ from flint import fmpq
 from ...checker.points import Point
 from ...checker.regions import obstructions as rule
 from ...checker.regions.lmi import slopes
+from ...checker.regions.modes import Mode
 from ...core.algebra.calculus import flatten
 from ...core.algebra.expression import number
 from ...core.arithmetic import Floats
@@ -18,28 +19,29 @@ from ...core.problem.claims import Claim
 from ..effort import Effort, Finding
 from ..writing import point_json, rounded
 from .metrics import MetricSearch, balanced_axes
+from .places import point_of
 from .sdp import dual_witness
-from .witnesses import exact_points, lies_in
+from .witnesses import exact_points, passes
 
 
 def refutation(claim: Claim, witnesses: Sequence[rule.Witness], form: str, chetaev: Any = None) -> Finding:
     listed = [
         {"point": point_json(point.names, point.values), "direction": point_json(claim.model.states, direction)}
-        | ({} if claim.order else {"phase": str(phase + 1)})
-        for point, phase, direction in witnesses
+        | ({} if claim.order else {"phase": str(mode.phase + 1)})
+        for point, mode, direction in witnesses
     ]
     return Finding("refuted", {"witnesses": listed}, {"form": form, "chetaev": chetaev})
 
 
-def _exact_place(claim: Claim, point: Floats, effort: Effort) -> Point | None:
-    lower, upper = claim.region.outer(effort.exact)
-    candidates = exact_points(claim.region, point, point, point + 1e-4 * (upper - lower), effort.exact)
-    return next((candidate for candidate in candidates if lies_in(candidate, claim.region)), None)
+def _exact_place(claim: Claim, mode: Mode, place: Floats, effort: Effort) -> Point | None:
+    (lower, upper), point = mode.domain.outer(effort.exact), point_of(claim, mode, place)
+    candidates = exact_points(mode.domain, point, point, point + 1e-4 * (upper - lower), effort.exact)
+    return next((candidate for candidate in candidates if passes(rule.require_regular, claim, mode, candidate)), None)
 
 
-def _jacobian_at(claim: Claim, point: Point, phase: int, form: str) -> Floats:
+def _jacobian_at(claim: Claim, point: Point, mode: Mode, form: str) -> Floats:
     size = len(claim.model.states)
-    return point.enclose(flatten(slopes(claim, phase, form))).middle().reshape(size, size)
+    return point.enclose(flatten(slopes(claim, mode, form))).middle().reshape(size, size)
 
 
 def _roundings(vector: Floats, largest: float) -> Iterator[list[fmpq]]:
@@ -57,17 +59,17 @@ def unstable_jacobian(claim: Claim, search: MetricSearch, effort: Effort) -> Fin
     unstable = np.flatnonzero(clearness > 1e-12)
     mildest = unstable[np.argsort(norms[unstable], kind="stable")]
     for row in [clearness.argmax(), *mildest[:: len(mildest) // 4 + 1]] if clearness.max() >= -1e-12 else []:
-        place, phase = search.sampler.place(int(row))
-        point = _exact_place(claim, place, effort)
-        if point and (finding := _instability(claim, point, phase, search.form)):
+        place, mode = search.sampler.place(int(row))
+        point = _exact_place(claim, mode, place, effort)
+        if point and (finding := _instability(claim, point, mode, search.form)):
             return finding
     return None
 
 
-def _instability(claim: Claim, point: Point, phase: int, form: str) -> Finding | None:
+def _instability(claim: Claim, point: Point, mode: Mode, form: str) -> Finding | None:
     from scipy.linalg import solve_continuous_lyapunov
 
-    jacobian = _jacobian_at(claim, point, phase, form)
+    jacobian = _jacobian_at(claim, point, mode, form)
     norm = np.abs(jacobian).max()
     scale = np.diag(balanced_axes(jacobian[None]))
     jacobian, size = jacobian * scale / scale[:, None], len(scale)
@@ -83,19 +85,19 @@ def _instability(claim: Claim, point: Point, phase: int, form: str) -> Finding |
         form_matrix = (form_matrix + form_matrix.T) / np.outer(scale, scale)
         for digits in (3, 6, 15) if np.isfinite(form_matrix).all() else ():
             chetaev = [[number(rounded(entry, digits)) for entry in row] for row in form_matrix]
-            witness = point, phase, [rounded(entry / np.abs(direction).max(), digits) for entry in direction]
+            witness = point, mode, [rounded(entry / np.abs(direction).max(), digits) for entry in direction]
             if rule.is_unstable(claim, witness, chetaev, form):
                 return refutation(
                     claim, [witness], form, [[write_number(entry.data) for entry in row] for row in chetaev]
                 )
-    mode = scale * vectors[:, top] / (scale * vectors[:, top])[np.abs(vectors[:, top]).argmax()]
-    return _dual(claim, [(point, phase, part) for part in (mode.real, mode.imag) if part.any()], form)
+    eigenvector = scale * vectors[:, top] / (scale * vectors[:, top])[np.abs(vectors[:, top]).argmax()]
+    return _dual(claim, [(point, mode, part) for part in (eigenvector.real, eigenvector.imag) if part.any()], form)
 
 
-def _dual(claim: Claim, parts: Sequence[tuple[Point, int, Floats]], form: str) -> Finding | None:
+def _dual(claim: Claim, parts: Sequence[tuple[Point, Mode, Floats]], form: str) -> Finding | None:
     largest = max((np.abs(vector).max() for _, _, vector in parts), default=0.0)
     for directions in zip(*(_roundings(vector, largest) for _, _, vector in parts), strict=True):
-        witnesses = [(point, phase, v) for (point, phase, _), v in zip(parts, directions, strict=True) if any(v)]
+        witnesses = [(point, mode, v) for (point, mode, _), v in zip(parts, directions, strict=True) if any(v)]
         if witnesses and rule.is_dual_witness(claim, witnesses, form):
             return refutation(claim, witnesses, form)
     return None
@@ -104,11 +106,12 @@ def _dual(claim: Claim, parts: Sequence[tuple[Point, int, Floats]], form: str) -
 def no_common_metric(claim: Claim, search: MetricSearch, effort: Effort) -> Finding | None:
     """From the cuts that made the search for Q fail. With ranges, they must share the parameters' values."""
     size, sampler = len(claim.model.states), search.sampler
-    places = [sampler.place(row)[0] for row in search.cuts]
-    for shared in {tuple(place[size:]): None for place in places[::-1]}:
-        points = [_exact_place(claim, np.concatenate([place[:size], shared]), effort) for place in places]
-        distinct = {str(point.values): point for point in points if point}
-        cuts = [(point, phase) for point in distinct.values() for phase in sampler.phases]
+    places = [sampler.place(row)[0] for row in search.cuts if row < len(sampler.samples.jacobians)]
+    ranged = slice(size, len(claim.model.names))
+    for shared in {tuple(place[ranged]): None for place in places[::-1]}:
+        moved = [np.concatenate([place[:size], shared, place[ranged.stop :]]) for place in places]
+        points = [(_exact_place(claim, mode, place, effort), mode) for place in moved for mode in sampler.modes]
+        cuts = list({(str(point.values), mode): (point, mode) for point, mode in points if point}.values())
         if not cuts:
             continue
         jacobians = np.array([_jacobian_at(claim, *cut, search.form) for cut in cuts])

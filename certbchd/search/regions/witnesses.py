@@ -1,6 +1,6 @@
 """Turning a suspicious float point into an exact one at which a goal fails."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,13 +8,16 @@ from flint import fmpq
 
 from ...checker.points import Point
 from ...checker.regions.goals import Goal
+from ...checker.regions.modes import Mode, Reset, every_mode, resets_of
 from ...core.algebra.calculus import flatten
 from ...core.algebra.expression import number
 from ...core.arithmetic import Arithmetic, Floats
 from ...core.arithmetic.matrices import Matrix, product, transpose
 from ...core.errors import Rejected
 from ...core.numbers import exact
+from ...core.problem.claims import Claim
 from ...core.problem.region import Region
+from ..effort import Undecided
 from ..writing import rounded, short_decimal, simplest_between
 
 
@@ -50,12 +53,16 @@ def exact_points(
             yield Point(region.names, values, arithmetic)
 
 
-def lies_in(point: Point, region: Region) -> bool:
+def passes(rule: Callable[..., object], *arguments: object) -> bool:
     try:
-        point.require_in(region)
+        rule(*arguments)
     except Rejected:
         return False
     return True
+
+
+def lies_in(point: Point, region: Region) -> bool:
+    return passes(point.require_in, region)
 
 
 @np.errstate(all="ignore")
@@ -68,15 +75,36 @@ def _weakest_directions(matrix: Floats) -> Iterator[list[fmpq]]:
 
 
 def failure_near(
-    goal: Goal, form: str, matrix: Matrix, centre: Floats, lower: Floats, upper: Floats, arithmetic: Arithmetic
-) -> Counterexample | None:
+    goal: Goal, form: str, matrix: Matrix, centre: Floats, lower: Floats, upper: Floats, arithmetic: Arithmetic,
+    admit: Callable[[Point], None] = lambda point: None,
+) -> Counterexample | None:  # fmt: skip
+    """`admit` rejects the points that cannot be witnesses."""
     for point in exact_points(goal.region, centre, lower, upper, arithmetic):
-        if not lies_in(point, goal.region):
-            continue
         size = len(matrix)
+        if size == 1 and matrix[0][0].has_branches and point.enclose(matrix[0]).positive()[0]:
+            continue  # hulls raise many false alarms
+        if not (lies_in(point, goal.region) and passes(admit, point)):
+            continue
         values = point.enclose(flatten(matrix)).middle().reshape(size, size) if size > 1 else None
         for direction in [[fmpq(1)]] if values is None else _weakest_directions(values):
             row = [[number(entry) for entry in direction]]
             if point.is_above_zero(-product(row, product(matrix, transpose(row)))[0][0], not goal.strict):
                 return Counterexample(goal, form, point, direction)
     return None
+
+
+def owner(claim: Claim, reset: Reset) -> tuple[Mode, Reset]:
+    """A mode that has this reset, a scheduled one if possible, and its own copy of it."""
+    pairs = [(mode, own) for mode in every_mode(claim) for own in resets_of(mode) if own == reset]
+    return max(pairs, key=lambda pair: pair[0].is_scheduled)
+
+
+def with_events_in_mind(error: Undecided, claim: Claim) -> Undecided:
+    """A goal may plainly fail at a point that is no witness, and then the usual advice about margins misleads."""
+    doubts = ["only after an event, in a mode that may never occur there"] * claim.model.has_events
+    doubts += ["only for one side of a branch, on its surface"] * claim.model.has_branches
+    if not doubts or ", where it has no margin" not in str(error):
+        return error
+    head = str(error).partition(", where it has no margin")[0]
+    reason = f"{head}: it has no margin there, or fails {', or '.join(doubts)}; move the region's edge away from that"
+    return Undecided(reason, error.precision_may_help)
