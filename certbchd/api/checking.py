@@ -28,14 +28,18 @@ from .wording import figures_for, warn_of_certificate
 
 NEEDS_PRECISION = "the certificate needs more precision than binary64 has (Arb accepts it)"
 OUT_OF_TIME = "the time limit ran out before the check ended"
-_KEYS = {"format", "problem", "verdict", "result", "evidence"}
+_KEYS = ("format", "problem", "verdict", "result", "evidence")
+_REORDERED = (
+    "; the likely cause is that its keys were sorted or reordered, as by a JSON formatter, and it is too old to record "
+    "their order: restore the file as it was written, or prove the claim again"
+)
 
 
 def check_bytes(
     data: bytes, context: Context, seconds: float | None, against: Wanted | None = None
 ) -> tuple[Result, bool]:
     """The result, and whether time ran out."""
-    name = kind = None
+    name = kind = document = None
     try:
         with limits.time_limit(seconds):
             document = parse_json(data)
@@ -52,11 +56,16 @@ def check_bytes(
     except OutOfTime:
         return Result(name, kind, reason=OUT_OF_TIME), True
     except (Rejected, InputError) as error:
-        return Result(name, kind, reason=str(error)), False
+        return Result(name, kind, reason=str(error) + _REORDERED * _is_reordered(document)), False
     certificate = Certificate(data.decode(json.detect_encoding(data), "replace"))
     return Result(
         name, kind, document["verdict"], statement, None, figures, certificate, context.arithmetic.name
     ), False
+
+
+def _is_reordered(document: Any) -> bool:
+    """Every release writes the envelope in one order, and a certificate with a record of it is back in that."""
+    return isinstance(document, dict) and set(document) == set(_KEYS) and tuple(document) != _KEYS
 
 
 def _label(document: Any) -> tuple[str | None, str | None]:
@@ -74,7 +83,7 @@ def tables_by_claim(problem: Problem | None) -> Wanted | None:
 
 def is_other_json(data: bytes) -> bool:
     """Whether a file in a folder is sound JSON of some other purpose. A damaged certificate is not."""
-    telling = _KEYS - {"result"}
+    telling = set(_KEYS) - {"result"}
     if len(data) > limits.PROBLEM_BYTES:
         return data.lstrip()[:1] in (b"[", b"{") and not any(f'"{key}"'.encode() in data for key in telling)
     try:

@@ -4,6 +4,7 @@ import json
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..checker.key_order import restore_order
 from ..core.errors import InputError
 from ..core.problem.claims import Claim, read_single_claim
 from .certificates import Certificate
@@ -29,7 +30,7 @@ class Record:
 def checked_document(result: Record) -> dict[str, Any]:
     if result.certificate is None:
         raise InputError(f"there is no certificate for {result.name!r}: {result.reason}")
-    return json.loads(result.certificate.text)
+    return restore_order(json.loads(result.certificate.text))
 
 
 def checked_claim(result: Record) -> Claim:

@@ -16,6 +16,7 @@ from ..core.problem.reading import at, shown
 from ..core.problem.region import Region
 from ..core.workers import Context
 from .evidence import Node
+from .key_order import restore_order
 from .notes import with_notes
 from .points import Point
 from .sameness import in_words_of
@@ -50,7 +51,9 @@ def parse_json(data: bytes) -> Any:
         sum(map(data.count, (b",", b"[", b"{"))), limits.JSON_ITEMS, "the number of items in the certificate"
     )
     try:
-        return json.loads(data, object_pairs_hook=_object, parse_float=_no_float, parse_constant=_no_float)
+        return restore_order(
+            json.loads(data, object_pairs_hook=_object, parse_float=_no_float, parse_constant=_no_float)
+        )
     except RecursionError:
         raise LimitError(f"the certificate's nesting is past the limit of {limits.NESTING}") from None
     except ValueError as error:
