@@ -6,14 +6,16 @@ No solver's status is believed: each Q is measured again in floats, and in the e
 from __future__ import annotations
 
 import warnings
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ...core import limits
 from ...core.arithmetic import Floats
 from ..effort import SOLVERS, Undecided
+from ..isolation import Crashed, call_apart
 
+Value = TypeVar("Value")
 _BISECTIONS = 7
 
 
@@ -49,24 +51,31 @@ class Samples(NamedTuple):
         )
 
 
-def _solve(problem: Any, solver: str | None) -> None:
+class SolverFailed(Exception):
+    """Says which solver, and how."""
+
+
+def solve_apart(program: Callable[..., Value], solver: str | None, *arguments: Any) -> Value:
+    """program(*arguments, solver) with the first solver that works, in a process that the time limit can end."""
     failures = []
     for name in [solver] if solver else SOLVERS:
-        limits.checkpoint()
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                accuracy = {"eps": 1e-8, "max_iters": 5000} if name == "scs" else {}
-                problem.solve(solver=name.upper(), warm_start=False, **accuracy)
-        except (KeyboardInterrupt, SystemExit):
-            raise
-        except BaseException as error:  # a panic in a solver's native code is no Exception
+            return call_apart("cvxpy", program, *arguments, name)
+        except (SolverFailed, Crashed, MemoryError) as error:
             failures.append(f"{name}: {str(error)[:100] or type(error).__name__}")
-            continue
-        if all(v.value is not None and np.isfinite(v.value).all() for v in problem.variables()):
-            return
-        failures.append(f"{name}: {problem.status}")
     raise Undecided(f"the semidefinite solver failed ({'; '.join(failures)}); try another solver, or give Q")
+
+
+def _solve(problem: Any, solver: str) -> None:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            accuracy = {"eps": 1e-8, "max_iters": 5000} if solver == "scs" else {}
+            problem.solve(solver=solver.upper(), warm_start=False, **accuracy)
+    except BaseException as error:  # a panic in a solver's native code is no Exception
+        raise SolverFailed(str(error) or type(error).__name__) from None
+    if not all(v.value is not None and np.isfinite(v.value).all() for v in problem.variables()):
+        raise SolverFailed(problem.status)
 
 
 def _symmetric_units(size: int) -> Floats:
@@ -79,7 +88,7 @@ def _symmetric_units(size: int) -> Floats:
 class _Margin:
     """For a rate c: the Q of trace n at the centre with the largest t such that Q ⪰ t·I and L + 2c·Q ⪯ −t·I."""
 
-    def __init__(self, cuts: Samples, solver: str | None) -> None:
+    def __init__(self, cuts: Samples, solver: str) -> None:
         import cvxpy
 
         size, terms = cuts.jacobians.shape[1], cuts.basis.shape[1]
@@ -109,6 +118,11 @@ class _Margin:
 
 def fastest_metric(cuts: Samples, ceiling: float, solver: str | None) -> tuple[Floats, float]:
     """A metric with nearly the best rate on the cuts, and that rate, which is not positive if there is none."""
+    return solve_apart(_fastest_metric, solver, cuts, ceiling)
+
+
+@np.errstate(all="ignore")
+def _fastest_metric(cuts: Samples, ceiling: float, solver: str) -> tuple[Floats, float]:
     program = _Margin(cuts, solver)
     best = program.best(0.0)
     reached = float(cuts.rates(best).min())
@@ -121,7 +135,11 @@ def fastest_metric(cuts: Samples, ceiling: float, solver: str | None) -> tuple[F
             break
         # Stop short of the supremum: Q degenerates there, and a proof would need many more boxes.
         trial = (closeness + 0.01) * high if step == 0 else np.sqrt(low * high)
-        candidate = program.best(trial)
+        try:
+            candidate = program.best(trial)
+        except SolverFailed:
+            high = trial
+            continue
         rate = float(cuts.rates(candidate).min())
         if rate > reached:
             best, reached = candidate, rate
@@ -131,6 +149,11 @@ def fastest_metric(cuts: Samples, ceiling: float, solver: str | None) -> tuple[F
 
 def dual_witness(jacobians: Floats, solver: str | None) -> list[tuple[int, Floats]]:
     """(row, v) pairs that make Σ (J·v·vᵀ + v·vᵀ·Jᵀ) as positive as it can be."""
+    return solve_apart(_dual_witness, solver, jacobians)
+
+
+@np.errstate(all="ignore")
+def _dual_witness(jacobians: Floats, solver: str) -> list[tuple[int, Floats]]:
     import cvxpy
 
     size = jacobians.shape[1]

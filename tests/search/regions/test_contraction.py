@@ -6,6 +6,7 @@ import pytest
 import sympy
 
 import certbchd as cb
+from certbchd.search.regions import sdp
 
 SQUARE = {"x": (-1, 1), "y": (-1, 1)}
 HALVES = ["1/2", "1/2"]
@@ -103,6 +104,7 @@ def test_scs_steps_in_and_a_total_failure_is_unknown(monkeypatch):
         return solve(problem, solver=solver, **options)
 
     monkeypatch.setattr(cvxpy.Problem, "solve", without_clarabel)
+    monkeypatch.setattr(sdp, "call_apart", lambda library, program, *arguments: program(*arguments))
     assert cb.prove(system, cb.Contraction(box=SQUARE)).verdict == "proved"
     result = cb.prove(system, cb.Contraction(box=SQUARE), solver="clarabel")
     assert result.verdict == "unknown" and "clarabel: broken" in result.reason
