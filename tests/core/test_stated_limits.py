@@ -137,3 +137,22 @@ def test_limits_leave_room_for_real_models():
     assert len(system.states) == 200
     cb.System({"x": " + ".join(f"1.2345e-{k % 300}*x^{k}" for k in range(2000))})
     cb.System({"x": "(" * 90 + "x" + " + 1)*x" * 90})
+
+
+@pytest.mark.parametrize("exponent", ["4999.5", "5000.5", "9999.5"])
+def test_half_exponents_reach_the_stated_limit(exponent):
+    box = {"x": (1, "1.0001")}
+    bound = 1.0001 ** float(exponent)
+    for factor, verdict in ((1.001, "proved"), (0.999, "refuted")):
+        assert cb.prove(None, cb.Inequality(f"x^{exponent} < {factor * bound}", box)).verdict == verdict
+        assert cb.prove(None, cb.Inequality(f"x^(-{exponent}) > {1 / (factor * bound)}", box)).verdict == verdict
+    with pytest.raises(cb.InputError, match="limit of 10,000"):
+        cb.System({"x": "x^10000.5"})
+
+
+def test_the_limit_on_q_is_stated():
+    names = [f"x{k}" for k in range(12)]
+    claim = cb.Contraction(box=dict.fromkeys(names, (0, 1)), degree=2)
+    assert "limit of 3,000" in cb.prove(cb.System({name: f"-{name}" for name in names}), claim).reason
+    manual = (Path(__file__).parents[2] / "docs/problem-file.md").read_text("utf-8")
+    assert any("`Q`" in row and row.endswith("| 3,000 |") for row in manual.splitlines())

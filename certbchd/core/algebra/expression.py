@@ -217,7 +217,7 @@ def real_power(base: Expr, exponent: fmpq) -> Expr:
     limits.at_most(abs(exponent), limits.POWER, "an exponent")
     if exponent < 0:
         return inverse(real_power(base, -exponent))
-    if exponent.q == 2:
+    if exponent.q == 2 and exponent.p <= limits.POWER:
         return power(apply("sqrt", base), int(exponent.p))
     return base if base in (ZERO, ONE) else _node("real_power", (base,), exponent)
 
