@@ -1,10 +1,13 @@
 """What every search shares: its outcome, and the choice of arithmetic."""
 
+import warnings
 from collections.abc import Callable, Sized
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, NamedTuple
 
 from ..core.arithmetic import PRECISION, Arithmetic, Floats, back_end
+from ..core.errors import InputError
 from ..core.problem.claims import Claim
 from ..core.workers import Context
 
@@ -12,6 +15,16 @@ from ..core.workers import Context
 # certificates the same from run to run.
 _WORTH_COMPILED = 1_000_000
 SOLVERS = ("clarabel", "scs")
+
+
+@cache
+def _has_binary64() -> bool:
+    try:
+        back_end("binary64")
+    except InputError as error:
+        warnings.warn(f"the search stays in Arb, which is slower: {error}", RuntimeWarning, stacklevel=1)
+        return False
+    return True
 
 
 @dataclass
@@ -52,7 +65,7 @@ class Effort:
 
     @property
     def uses_binary64(self) -> bool:
-        return self.spent > _WORTH_COMPILED if self.compiled is None else self.compiled
+        return self.spent > _WORTH_COMPILED and _has_binary64() if self.compiled is None else self.compiled
 
     @property
     def exact(self) -> Arithmetic:
