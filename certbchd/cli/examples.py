@@ -1,16 +1,21 @@
 """`certbchd example`."""
 
 from argparse import Namespace
-from importlib.resources import files
 from pathlib import Path
 
 from ..core.errors import InputError, near_miss
 from .terminal import FINE
 
 
+def _shipped() -> dict[str, Path]:
+    """A build copies them into the package. In a checkout, and so in an editable install, they lie beside it."""
+    package = Path(__file__).resolve().parents[1]
+    files = list(package.glob("examples/*.toml")) or package.parent.glob("examples/*.toml")
+    return {file.stem: file for file in files}
+
+
 def example(options: Namespace) -> int:
-    folder = files("certbchd").joinpath("examples")
-    shipped = {file.name.removesuffix(".toml"): file for file in folder.iterdir() if file.name.endswith(".toml")}
+    shipped = _shipped()
     if options.name is None:
         for name, file in sorted(shipped.items()):
             print(f"{name:<{max(map(len, shipped)) + 2}}{file.read_text('utf-8').splitlines()[0].removeprefix('# ')}")

@@ -38,9 +38,7 @@ def script(monkeypatch, capsys):
     return start
 
 
-def test_the_package_ships_the_same_files(capsys):
-    shipped = {path.name: path.read_bytes() for path in (ROOT / "certbchd/examples").glob("*.toml")}
-    assert shipped == {path.name: path.read_bytes() for path in PROBLEMS}, "copy examples/*.toml to certbchd/examples/"
+def test_the_command_lists_them(capsys):
     listed = dict(line.split(maxsplit=1) for line in run(capsys, "example").out.splitlines())
     for path in PROBLEMS:
         assert path.read_text("utf-8").startswith(f"# {listed[path.stem]}\n")
