@@ -20,6 +20,7 @@ from ..core.problem.reading import at
 from ..core.workers import Context
 from .certificates import Certificate
 from .files import as_path, read_bytes
+from .folders import json_files
 from .options import context_for, seconds_of
 from .problems import Problem, load, read_claims
 from .results import Result
@@ -111,8 +112,7 @@ def certificate_files(paths: Sequence[str | PathLike[str]]) -> list[Path]:
             raise InputError(f"{path}: there is no such file or folder")
         if path.suffix == ".toml" and not path.is_dir():
             raise InputError(f"{path}: this is a problem file; give the certificates that `certbchd prove` wrote")
-        inside = (file for file in sorted(path.rglob("*.json")) if file.is_file() and not is_other_json(_read(file)))
-        files = list(inside) if path.is_dir() else [path]
+        files = [file for file in json_files(path) if not is_other_json(_read(file))] if path.is_dir() else [path]
         if not files:
             raise InputError(f"{path}: no certificate was found in this folder")
         found += files

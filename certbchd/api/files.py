@@ -5,19 +5,24 @@ import os
 import re
 import secrets
 import sys
+import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from ..core.errors import InputError
-from ..core.problem.reading import shown
 
 _DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\.|$)", re.IGNORECASE)
 _BLOCK = 2**22
+_HEAD_BYTES = 2**16
+# On Windows an open file cannot be replaced, and virus scanners and indexers open new files for a moment.
+_REPLACING_PAUSES = (0.05, 0.2, 0.5, 1.0) if sys.platform == "win32" else ()
 
 
 def as_path(path: Any) -> Path:
     if not isinstance(path, (str, os.PathLike)) or not isinstance(os.fspath(path), str) or "\0" in str(path):
+        from ..core.problem.reading import shown  # it loads NumPy, and a JUnit report is withdrawn before that
+
         raise InputError(f"expected a path, not {shown(path)}")
     return Path(path)
 
@@ -35,16 +40,63 @@ def read_bytes(path: Path, limit: int) -> bytes:
         raise InputError(f"cannot be read: {error.strerror}") from None
 
 
+def _temporary_in(folder: Path) -> Path:
+    return folder / f".{secrets.token_hex(8)}.part"
+
+
+def is_writable(folder: Path) -> bool:
+    """By trying, as `os.access` knows nothing of Windows's permissions."""
+    probe = _temporary_in(folder)
+    try:
+        probe.touch(exist_ok=False)
+    except OSError:
+        return False
+    with suppress(OSError):
+        probe.unlink()
+    return True
+
+
+def require_replaceable(path: Path, option: str, what: str, mark: re.Pattern[bytes]) -> None:
+    """A slip of the hand must destroy nothing: an existing file must be empty, or show `mark` near one of its ends."""
+    try:
+        if path.is_dir():
+            raise InputError(f"{option}: {path} is a folder; give a file's name")
+        if not path.exists():
+            return
+        if path.is_file():
+            with path.open("rb") as file:
+                ends = file.read(_HEAD_BYTES)
+                file.seek(max(len(ends), path.stat().st_size - _HEAD_BYTES))
+                ends += file.read()
+            if not ends.strip() or mark.search(ends):
+                return
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    raise InputError(f"{option}: {path} is no earlier {what}, and is not overwritten; choose another name")
+
+
+def _replace(temporary: Path, path: Path) -> None:
+    for pause in _REPLACING_PAUSES:
+        with suppress(PermissionError):
+            return os.replace(temporary, path)
+        time.sleep(pause)
+    try:
+        os.replace(temporary, path)
+    except PermissionError as error:
+        advice = "; if another program has it open, close that" * bool(_REPLACING_PAUSES)
+        raise InputError(f"{path}: cannot be replaced: {error.strerror}{advice}") from None
+
+
 def write_atomically(path: Path, data: bytes) -> None:
     """The file is either as it was or complete, whenever the process dies or the disk fills."""
-    temporary = path.parent / f".{secrets.token_hex(8)}.part"
+    temporary = _temporary_in(path.parent)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with temporary.open("xb") as file:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        os.replace(temporary, path)
+        _replace(temporary, path)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
     finally:

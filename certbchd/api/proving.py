@@ -1,10 +1,8 @@
 """Proving claims."""
 
-import traceback
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from ..core import limits
@@ -17,6 +15,7 @@ from ..search.effort import SOLVERS
 from .batches import SharingContext
 from .certificates import certificate_of
 from .claims import Claim, read_claim
+from .failures import internal_error
 from .options import context_for, seconds_of
 from .results import Result
 from .spreading import Budget, spread
@@ -27,8 +26,7 @@ def _failure(error: Exception) -> str:
     if isinstance(error, (LimitError, MemoryError, RecursionError)):
         cause = {MemoryError: "memory ran out", RecursionError: "an expression is nested too deeply"}
         return f"{cause.get(type(error), error)}; lower the order, or simplify the model"
-    place = traceback.extract_tb(error.__traceback__)[-1]
-    return f"an internal error, which deserves a report: {error!r} in {Path(place.filename).name}, line {place.lineno}"
+    return internal_error(error)
 
 
 def _prove(solver: str | None, go_on: bool, job: Any, context: Context, seconds: float | None) -> tuple[Result, bool]:

@@ -9,7 +9,7 @@ _ARITHMETICS = ("arb", "mpmath", "binary64")
 _STATUSES = """exit status:
   0  every verdict is as expected, or every certificate is valid
   1  a claim is decided otherwise than expected, or a certificate is invalid
-  2  the input is unusable
+  2  the input is unusable, or the command failed
   3  a claim is unexpectedly unknown, or a check could not be finished"""
 
 
@@ -36,6 +36,13 @@ def _add_work_options(command: argparse.ArgumentParser, unit: str) -> None:
     workers = command.add_mutually_exclusive_group()
     workers.add_argument("--jobs", type=_positive_integer, default=1, metavar="N", help="worker processes")
     workers.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler whose workers to use")
+
+
+def junit_in(arguments: list[str]) -> str | None:
+    """The file of --junit, even in arguments that `parser` refuses."""
+    lenient = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    lenient.add_argument("--junit", nargs="?")
+    return lenient.parse_known_args(arguments)[0].junit
 
 
 def parser() -> argparse.ArgumentParser:

@@ -7,7 +7,7 @@ from pathlib import Path
 from ..api.checking import NEEDS_PRECISION, OUT_OF_TIME, check_paths, missing_claims
 from ..api.problems import load
 from ..core.errors import InputError
-from ..report.junit import Case, require_free_for_junit, write_junit
+from ..report.junit import Case, write_junit
 from .executors import executor_for
 from .terminal import FAILED, FINE, UNKNOWN, ProgressBar, Table
 
@@ -15,8 +15,6 @@ from .terminal import FAILED, FINE, UNKNOWN, ProgressBar, Table
 def check(options: Namespace) -> int:
     if options.complete and not options.against:
         raise InputError("--complete needs --against FILE, the problem whose claims must all be certified")
-    if options.junit:
-        require_free_for_junit(Path(options.junit))
     against = load(options.against) if options.against else None
     with executor_for(options) as executor, ProgressBar() as progress:
         results = check_paths(options.paths, options.arithmetic, against, executor, options.timeout, progress)

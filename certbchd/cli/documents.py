@@ -1,27 +1,21 @@
 """`certbchd report` and `certbchd plot`."""
 
+import re
 from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
 from ..api.checking import certificate_files, check_paths
-from ..api.files import as_path, file_name, write_atomically
+from ..api.files import as_path, file_name, require_replaceable, write_atomically
 from ..api.results import Result
 from ..core.errors import InputError
 from ..report.text import printable
 from .terminal import FAILED, FINE, ProgressBar, warn
 
 _ENDINGS = {".html": "html", ".htm": "html", ".tex": "latex"}
-
-
-def _require_harmless(out: Path, files: Sequence[Path]) -> None:
-    try:
-        if out.is_dir():
-            raise InputError(f"--out: {out} is a folder; give a file's name")
-        if out.exists() and any(out.samefile(file) for file in files):
-            raise InputError(f"--out: {out} is one of the certificates, and is not overwritten; choose another name")
-    except OSError as error:
-        raise InputError(f"{out}: cannot be written: {error.strerror}") from None
+# What every release has written into its reports and pictures.
+_REPORT = re.compile(rb"<title>Certified results</title>|\\section\*\{Certified results\}")
+_PICTURE = re.compile(rb"Matplotlib")
 
 
 def _checked(files: Sequence[Path]) -> dict[Path, Result] | None:
@@ -46,11 +40,11 @@ def report(options: Namespace) -> int:
     out = as_path(options.out or ("report.tex" if options.format == "latex" else "report.html"))
     language = options.format or _ENDINGS.get(out.suffix.lower())
     files = certificate_files(options.paths)
-    _require_harmless(out, files)
     if language is None:
         raise InputError(f"--out: {out} ends in neither .html nor .tex; rename it, or give --format")
     if (results := _checked(files)) is None:
         return FAILED
+    require_replaceable(out, "--out", "report", _REPORT)
     if language == "latex":
         from ..report.latex import latex_document
 
@@ -75,5 +69,5 @@ def plot(options: Namespace) -> int:
         return FAILED
     (result,) = results.values()
     out = as_path(options.out or file_name(str(result.name)).removesuffix("json") + ending)
-    _require_harmless(out, files)
+    require_replaceable(out, "--out", "picture", _PICTURE)
     return _save(out, figure_bytes(draw(result, options.view, options.axes), ending))

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from ..api.batches import SharingContext
 from ..api.checking import NEEDS_PRECISION, OUT_OF_TIME, check_bytes, is_other_json
-from ..api.files import file_name, read_bytes
+from ..api.files import file_name, is_writable, read_bytes
 from ..api.options import context_for
 from ..api.problems import load, read_claims
 from ..api.proving import prove_each
@@ -23,7 +23,7 @@ from ..core import limits
 from ..core.errors import InputError, Rejected, near_miss
 from ..core.problem.claims import VERDICTS, Claim
 from ..core.problem.reading import at
-from ..report.junit import Case, require_free_for_junit, write_junit
+from ..report.junit import Case, write_junit
 from ..report.text import printable
 from .executors import executor_for
 from .terminal import FAILED, FINE, UNKNOWN, ProgressBar, Table
@@ -47,7 +47,7 @@ def _chosen_claims(options: Namespace) -> dict[str, Claim]:
 def _earlier_files(folder: Path, paths: dict[str, Path]) -> dict[str, bytes]:
     """Also makes sure, before any long search, that its outcome can be saved and would replace nothing else."""
     existing = next(parent for parent in [folder, *folder.absolute().parents] if os.path.lexists(parent))
-    if not (existing.is_dir() and os.access(existing, os.W_OK)):
+    if not (existing.is_dir() and is_writable(existing)):
         raise InputError(f"{folder}: certificates cannot be written there, as {existing} is no writable folder")
     found = {}
     for name, path in paths.items():
@@ -109,7 +109,7 @@ def _print_row(table: Table, result: Result, expected: str, arithmetic: str, lef
     )
 
 
-def _print_json(results: dict[str, Result], paths: dict[str, Path], reused: set[str]) -> None:
+def _print_json(results: dict[str, Result], paths: dict[str, Path], reused: set[str], stale: set[str]) -> None:
     entries = {
         name: {
             "kind": result.kind,
@@ -120,6 +120,7 @@ def _print_json(results: dict[str, Result], paths: dict[str, Path], reused: set[
             "result": result.result,
             "arithmetic": result.arithmetic,
             "reused": name in reused,
+            "stale": str(paths[name]) if name in stale else None,
         }
         for name, result in results.items()
     }
@@ -140,10 +141,8 @@ def prove(options: Namespace) -> int:
     folder = Path(options.out) if options.out else Path("certificates", stem.lstrip(".") or "problem")
     paths = {name: folder / file_name(name) for name in claims}
     earlier, table = _earlier_files(folder, paths), Table(list(claims))
-    if options.junit:
-        require_free_for_junit(Path(options.junit))
     results: dict[str, Result] = {}
-    reused = set()
+    reused, stale = set(), set()
     with executor_for(options) as executor, ProgressBar() as progress:
         context = context_for(options.arithmetic, executor, progress)
         for name, result, is_old in _results(options, claims, earlier, context):
@@ -153,14 +152,16 @@ def prove(options: Namespace) -> int:
                 reused.add(name)
             elif result.certificate:
                 result.certificate.save(paths[name])
+            elif name in earlier:
+                stale.add(name)
             if not options.json:
-                leftover = paths[name] if name in earlier and not result.valid else None
+                leftover = paths[name] if name in stale else None
                 _print_row(table, result, claims[name].expect, options.arithmetic, leftover)
 
     results = {name: results[name] for name in claims}
     surprises = {name: result.verdict for name, result in results.items() if result.verdict != claims[name].expect}
     if options.json:
-        _print_json(results, paths, reused)
+        _print_json(results, paths, reused, stale)
     else:
         _print_summary(results, len(surprises), folder, len(reused))
     if options.junit:

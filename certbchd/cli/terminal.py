@@ -10,13 +10,14 @@ import time
 import unicodedata
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, redirect_stdout, suppress
 from typing import Any
 
 from ..report.text import printable
 
 FINE, FAILED, UNUSABLE, UNKNOWN = range(4)
 _COLOURS = {"proved": 32, "valid": 32, "refuted": 35, "unknown": 33, "invalid": 31, "missing": 31}
+_STANDARD_OUTPUT, _VIRTUAL_TERMINAL = -11, 4
 _QUIET_SECONDS = 1.0
 _LOG_SECONDS = 15.0
 _SPELLINGS = {
@@ -40,6 +41,8 @@ def _spell_out(error: UnicodeError) -> tuple[str, int]:
 def prepare_streams() -> None:
     """Signs that the console's encoding lacks are spelled in ASCII."""
     codecs.register_error("certbchd", _spell_out)
+    if sys.stderr is None:
+        sys.stderr = open(os.devnull, "w")  # noqa: SIM115
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="certbchd")
@@ -67,7 +70,24 @@ def output_diverted() -> Iterator[None]:
 
 
 def warn(message: str) -> None:
-    print(f"certbchd: {printable(message)}", file=sys.stderr)
+    with suppress(OSError):  # a lost message is no reason to lose the work
+        print(f"certbchd: {printable(message)}", file=sys.stderr)
+
+
+def _shows_colour() -> bool:
+    if not sys.stdout.isatty() or os.environ.get("NO_COLOR"):
+        return False
+    if sys.platform == "win32":  # its console prints escape sequences as they are, until told otherwise
+        import ctypes
+
+        kernel, mode = ctypes.WinDLL("kernel32"), ctypes.c_ulong()
+        kernel.GetStdHandle.restype = ctypes.c_void_p
+        console = ctypes.c_void_p(kernel.GetStdHandle(_STANDARD_OUTPUT))
+        return bool(
+            kernel.GetConsoleMode(console, ctypes.byref(mode))
+            and kernel.SetConsoleMode(console, mode.value | _VIRTUAL_TERMINAL)
+        )
+    return True
 
 
 class Table:
@@ -90,7 +110,7 @@ class Table:
             print(name)
             name = ""
         word = f"{verdict:<7}"
-        if sys.stdout.isatty() and not os.environ.get("NO_COLOR"):
+        if _shows_colour():
             word = f"\x1b[1;{_COLOURS[verdict]}m{word}\x1b[0m"
         print(f"{name:<{self.width}}  {word}  " + ("\n" + " " * indent).join(lines), flush=True)
 

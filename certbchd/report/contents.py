@@ -1,7 +1,6 @@
 """What a report says, in either language."""
 
 import hashlib
-import shlex
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +11,7 @@ from ..api.results import Result
 from ..checker.evidence import Node
 from ..core.problem.claims import Claim
 from ..core.problem.model_tables import TABLES
+from .text import shell_word
 
 _MOST_LISTED = 24
 _SINGULAR = {"zeros": "zero", "undecided": "undecided box", "witnesses": "witness", "orbits": "solution"}
@@ -42,7 +42,7 @@ class Entry:
 
     @property
     def command(self) -> str:
-        return f"certbchd check {shlex.quote('./' * str(self.path).startswith('-') + str(self.path))}"
+        return f"certbchd check {shell_word(self.path)}"
 
 
 @dataclass(frozen=True)
