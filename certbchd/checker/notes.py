@@ -9,16 +9,16 @@ from ..core.problem.parser import NAME, Formula, names_in
 from .fields import is_false_period
 from .lookalikes import escaped, lookalike_names, raised_points
 
-# The symbols of the statements themselves, other than F_M.
+# The statements' own symbols, other than F_M: what each is, and the phrases that show a statement to use it.
 _SYMBOLS = {
-    "contraction": {
-        "Q": "the metric",
-        "J": "the Jacobian",
-        "I": "the identity matrix",
-        "β": "the margin of the inequality",
-        "v": "a witness's direction",
-    },
-    "remainder": {"P": "the period map", "τ": "any shorter period", "F": "the sum of the series"},
+    "Q": ("the metric", ["Q ≻ 0"]),
+    "J": ("the Jacobian", ["Q·J", "J·v"]),
+    "I": ("the identity matrix", ["β·I"]),
+    "β": ("the margin of the inequality", ["β·I", "LMI with"]),
+    "v": ("a witness's direction", ["v·vᵀ"]),
+    "P": ("the period map", ["‖P"]),
+    "τ": ("any shorter period", ["period τ"]),
+    "F": ("the sum of the series", ["F − F_"]),
 }
 _MOST_INDIRECT = 12  # names that only another definition uses
 _LONGEST = 200  # characters of one definition
@@ -74,9 +74,10 @@ def _second_meaning(name: str, claim: Claim, statement: str) -> str | None:
     model = claim.model
     if model.states and is_false_period(name, model):
         return f"The name {name} is the problem's own, and does not mean the schedule's period{_period(claim)}."
-    symbols = _SYMBOLS.get(claim.kind, {}) | ({f"F_{claim.order}": "the BCHD field"} if claim.order else {})
-    if name in symbols:
-        return f"Two things are called {name}: the problem's own {name}, and {symbols[name]}."
+    symbols = _SYMBOLS | ({f"F_{claim.order}": ("the BCHD field", [name])} if claim.order else {})
+    meaning, phrases = symbols.get(name, ("", []))
+    if any(phrase in statement for phrase in phrases):
+        return f"Two things are called {name}: the problem's own {name}, and {meaning}."
     is_figure_and_variable = name in claim.figure_names and name in (*model.states, *model.controls, model.time)
     if is_figure_and_variable and any(name in part.names and part.text in statement for part in claim.require):
         figure = "mean" if name in dict(claim.means) else "extreme"

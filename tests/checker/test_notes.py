@@ -80,6 +80,9 @@ def test_a_name_that_is_also_a_symbol_of_the_statement():
     text = statement("divergence", {"x": "-x"}, parameters={"F_1": [1, 2]}, sign="negative", box=UNIT)
     assert "own F_1, and the BCHD field." in text
     assert "Two things" not in statement("divergence", {"Q": "-Q"}, sign="negative", box={"Q": [0, 1]})
+    assert "Two things" not in statement("contraction", {"v": "-v"}, box={"v": [0, 1]}, Q=[[1]])
+    text = statement("remainder", {"P": "-P"}, parameters={"τ": 1}, box={"P": [0, "τ"]})
+    assert "own P, and the period map." in text and "own τ, and any shorter period." in text
 
 
 def test_a_mean_named_like_a_state():
