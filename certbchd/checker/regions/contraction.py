@@ -20,6 +20,7 @@ from ...core.arithmetic.matrices import transpose
 from ...core.errors import require
 from ...core.problem.claims import Claim
 from ...core.problem.parser import conditions_of
+from ...core.problem.reading import Scope
 from ...core.workers import Context
 from ..evidence import Node
 from ..fields import for_every_value, state_region
@@ -100,9 +101,11 @@ def check(claim: Claim, verdict: str, result: Node, evidence: Node, context: Con
     varies = any(not entry.variables.isdisjoint(model.states) for entry in flatten(Q))
     system = f"x' = F_{claim.order}" if claim.order else "the switched system"
     fields = f"F_{claim.order}" if claim.order else f"{'each piece of ' * model.has_branches}every mode"
+    # In the claim's words or in none: a name of the certificate's could mislead.
+    beta = claim.beta or Scope({}).constant(result["beta"].value, "result.beta")
     statement = (
         f"{for_every_value(model)}Q ≻ 0 and Q·J + Jᵀ·Q{' + dQ/dt' * varies} ⪯ −β·I with "
-        f"β = {model.scope.constant(result['beta'].value, 'result.beta').text}, for the Jacobian J of {fields}"
+        f"β = {beta.text}, for the Jacobian J of {fields}"
         f"{' while it acts' * (model.is_forced or model.has_events)} and all {state_region(claim)}."
         + " The modes are continuous in the states there." * model.has_branches
         + " No jump expands in Q's norm there." * model.has_jumps
