@@ -5,8 +5,7 @@ from concurrent.futures import Executor
 from functools import partial
 from typing import Any
 
-from ..core import limits
-from ..core.errors import LimitError
+from ..core.errors import LimitError, OutOfTime
 from ..core.problem import claims
 from ..core.problem.reading import choice
 from ..core.workers import Context
@@ -22,22 +21,34 @@ from .spreading import Budget, spread
 from .systems import System
 
 
-def _failure(error: Exception) -> str:
-    if isinstance(error, (LimitError, MemoryError, RecursionError)):
-        cause = {MemoryError: "memory ran out", RecursionError: "an expression is nested too deeply"}
-        return f"{cause.get(type(error), error)}; lower the order, or simplify the model"
-    return internal_error(error)
+def _failure(claim: claims.Claim, error: Exception) -> str:
+    if not isinstance(error, (LimitError, MemoryError, RecursionError)):
+        return internal_error(error)
+    cause = {MemoryError: "memory ran out", RecursionError: "an expression is nested too deeply"}
+    levers = {
+        "lower the order": (claim.order or 1) > 1,
+        "lower the degree": claim.degree > 0,
+        "give Q": claim.kind == "contraction" and not claim.Q,
+        "shorten the period": "steps" in str(error),
+        "simplify the model": True,
+    }
+    return f"{cause.get(type(error), error)}; {', or '.join(lever for lever, fits in levers.items() if fits)}"
 
 
 def _prove(solver: str | None, go_on: bool, job: Any, context: Context, seconds: float | None) -> tuple[Result, bool]:
-    with limits.time_limit(None, grace=float("inf")):  # a reason needs the claim, and its size is limited
+    """`job` is a claim or, for a worker, its tables."""
+    try:
         claim = job if isinstance(job, claims.Claim) else claims.read_single_claim(job)
+    except OutOfTime:
+        ((name, entry),) = job["claims"].items()
+        reason = "the time limit ran out while reading the problem again for the workers; raise the time limit"
+        return Result(name, entry["kind"], reason=reason), True
     try:
         outcome = decide(claim, context, seconds, solver)
     except Exception as error:
         if not (go_on or isinstance(error, (LimitError, MemoryError, RecursionError))):
             raise
-        return Result(claim.name, claim.kind, reason=_failure(error)), False
+        return Result(claim.name, claim.kind, reason=_failure(claim, error)), False
     document = outcome.document
     figures, certificate = (document["result"], certificate_of(document)) if document else ({}, None)
     result = Result(
@@ -59,7 +70,7 @@ def prove_each(
     """Each result as soon as it is there, not necessarily in order. A limit makes a claim unknown; with `go_on`, so
     does any error, so that the other claims keep their results."""
     solver = None if solver is None else choice(solver, "solver", SOLVERS)
-    jobs = {name: claim.tables if context.crew else claim for name, claim in wanted.items()}
+    jobs = {name: claim.tables if context.has_workers and len(wanted) > 1 else claim for name, claim in wanted.items()}
     return spread(partial(_prove, solver, go_on), jobs, context, budget)
 
 

@@ -4,10 +4,10 @@ from ..core.problem.claims import Claim
 
 PREPARING, CHECKING = "preparing the search", "checking"
 _STIFF = "the system may be stiff, or the period long beside its fastest motion"
-_FEWER_STEPS = "eliminate the fastest state, or shorten the period"
+_FEWER_STEPS = "eliminate the fastest state"
 _MARGIN = (
     "the claim may hold with little margin, or the region have many dimensions",
-    "shrink the region, or leave the claim more margin",
+    "leave the claim more margin on a smaller region",
 )
 # Each a likely cause and advice. A stage is what a search last gave to `progress`.
 _BY_STAGE = {
@@ -24,7 +24,7 @@ _BY_KIND = {
     "zeros": ("the field may have many zeros, or come near 0 on much of the box", "shrink the box"),
     "orbit": (_STIFF, _FEWER_STEPS),
     "orbits": ("solutions from the box may be stiff, or spread quickly", "shrink the box"),
-    "remainder": ("the flow may be hard to enclose on a box of this size", "shrink the box, or shorten the period"),
+    "remainder": ("the flow may be hard to enclose on a box of this size", "shrink the box"),
     "attraction": ("solutions from the region may settle slowly", "shrink the region about the periodic solution"),
 }
 _OTHERWISE = "the problem may be large", "simplify the model"

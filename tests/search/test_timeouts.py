@@ -1,13 +1,19 @@
 """What a claim says, and keeps, when its time runs out."""
 
+import numpy as np
 import pytest
 
 import certbchd as cb
+from certbchd.api import proving
 from certbchd.api.claims import read_claim
 from certbchd.core import limits
+from certbchd.core.algebra.expression import ONE, ZERO
 from certbchd.core.arithmetic import back_end
+from certbchd.core.arithmetic.matrices import is_semidefinite
+from certbchd.core.errors import LimitError, OutOfTime
 from certbchd.core.workers import Context
 from certbchd.search import driver
+from certbchd.search.blocks import blockwise
 from certbchd.search.equations.roots import RootSearch
 from certbchd.search.timeouts import PREPARING, out_of_time
 
@@ -94,3 +100,25 @@ def test_the_reason_names_the_stage(wait, stage, words):
 def test_an_orbit_gets_no_advice_about_what_it_lacks(stage):
     reason = out_of_time(read_claim(BISTABLE, cb.Orbit()), stage, 2, None, 0)
     assert f"while {stage}:" in reason and not any(word in reason for word in ("region", "box", "order", "margin"))
+
+
+@pytest.mark.parametrize(("order", "advised"), [(None, False), (3, True)])
+def test_at_a_size_limit_only_an_order_that_exists_is_blamed(monkeypatch, order, advised):
+    def decide(*arguments):
+        raise LimitError("something is past the limit of 3")
+
+    monkeypatch.setattr(proving, "decide", decide)
+    assert ("lower the order" in cb.prove(BISTABLE, cb.Orbit(order=order)).reason) == advised
+
+
+def test_large_linear_algebra_heeds_the_limit(wait):
+    def slow_traces(block):
+        wait(1)
+        return np.trace(block, axis1=1, axis2=2)
+
+    matrices = np.random.default_rng(0).random((20, 200, 200))
+    assert np.array_equal(blockwise(slow_traces, matrices), slow_traces(matrices))
+    with pytest.raises(OutOfTime), limits.time_limit(2):
+        blockwise(slow_traces, matrices)
+    with pytest.raises(OutOfTime), limits.time_limit(-1):
+        is_semidefinite([[ONE, ZERO], [ZERO, ONE]], strict=True)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..algebra.expression import Expr, total
+from ..limits import checkpoint
 from . import Flags, Floats, Intervals
 
 Matrix = Sequence[Sequence[Expr]]
@@ -28,7 +29,11 @@ def is_semidefinite(matrix: Matrix, strict: bool) -> bool:
         (pivot, *first), rest = rows[0], rows[1:]
         if pivot < 0 or (pivot == 0 and (strict or any(first))):
             return False
-        rows = [[a - row[0] * b / pivot if pivot else a for a, b in zip(row[1:], first, strict=True)] for row in rest]
+        rows = []
+        for lead, *row in rest:
+            checkpoint()
+            factor = lead / pivot if pivot else 0
+            rows.append([a - factor * b for a, b in zip(row, first, strict=True)])
     return True
 
 
@@ -36,6 +41,7 @@ def is_definite(matrices: Intervals) -> Flags:
     """Whether every symmetric matrix in each of (batch, n, n) is positive definite: all pivots are positive."""
     definite = matrices[:, 0, 0].positive()
     while matrices.shape[1] > 1:
+        checkpoint()
         matrices = matrices[:, 1:, 1:] - matrices[:, 1:, :1] * (matrices[:, :1, 1:] / matrices[:, :1, :1])
         definite = definite & matrices[:, 0, 0].positive()
     return definite

@@ -145,6 +145,7 @@ class RootSearch:
     def run(self, patience: int = 600, pause: Callable[[], bool] = lambda: False) -> None:
         """Once some box is beyond help, the search ends when more than `patience` are open."""
         frontier = self.frontier
+        self.effort.progress("searching", frontier.done)
         while len(frontier) and not pause():
             if len(self.piece[0]) and (self.hopeless or self._follows_a_curve()):
                 raise PieceTooWide

@@ -21,6 +21,7 @@ from ...core.arithmetic import Floats
 from ...core.arithmetic.matrices import product, transpose
 from ...core.numbers import write_number
 from ...core.problem.claims import Claim
+from ..blocks import blockwise
 from ..effort import Effort, Finding, Undecided
 from ..floats import approximate, on_rows
 from ..writing import rounded
@@ -129,7 +130,7 @@ def _with_given_metric(claim: Claim, covers: list[Any], effort: Effort) -> Findi
         matrices = (
             np.nan_to_num(evaluate(points)).clip(-1e150, 1e150).reshape(len(points), 1 + len(margins), size, size)
         )
-        spectra, (share, budget) = np.linalg.eigvalsh(matrices), ambitions[0]
+        spectra, (share, budget) = blockwise(np.linalg.eigvalsh, matrices), ambitions[0]
         least, largest = spectra[:, 1:, 0].min(initial=1e150), spectra[:, 0, -1].max(initial=1e-150)
         # If sampling leaves no margin, ask for almost none, and the verifier will find a witness.
         beta = (
@@ -164,7 +165,7 @@ def _decades(positive: Expr) -> float:
 def _candidate(claim: Claim, search: MetricSearch, coefficients: list[list[list[fmpq]]], share: float) -> _Candidate:
     samples, floats = search.sampler.samples, np.array(coefficients, float)
     rate = rounded(share * samples.rates(floats).min(), 3, up=False)
-    smallest = 1 / np.linalg.eigvalsh(np.linalg.inv(samples.metrics(floats)))[:, -1].max()
+    smallest = 1 / blockwise(lambda q: np.linalg.eigvalsh(np.linalg.inv(q)), samples.metrics(floats))[:, -1].max()
     beta = 2 * float(rate) * smallest * (0.999 if len(coefficients) == 1 else 0.5)
     factor = fmpq(10) ** math.ceil(_decades(claim.beta.expr) - math.log10(beta)) if claim.beta else fmpq(1)
     stated = _written(claim.beta) if claim.beta else write_number(rounded(beta, 3, up=False))

@@ -16,6 +16,7 @@ from ...core.algebra.expression import ONE, Expr, number, variable
 from ...core.arithmetic import Floats
 from ...core.numbers import write_number
 from ...core.problem.claims import Claim
+from ..blocks import blockwise
 from ..effort import Effort, Undecided
 from ..writing import rounded, short_decimal
 from .covers import forms_for
@@ -109,7 +110,7 @@ class MetricSearch:
         return Samples(jacobians, np.ones((len(jacobians), 1)), np.zeros((len(jacobians), 1)))
 
     def abscissas(self) -> Floats:
-        return np.linalg.eigvals(self.sampler.samples.jacobians).real.max(1)
+        return blockwise(np.linalg.eigvals, self.sampler.samples.jacobians).real.max(1)
 
     def learn(self, point: Floats) -> None:
         self.sampler.add(point[None])

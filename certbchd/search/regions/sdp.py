@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from ...core.arithmetic import Floats
+from ..blocks import blockwise
 from ..effort import SOLVERS, Undecided
 from ..isolation import Crashed, call_apart
 
@@ -38,6 +39,9 @@ class Samples(NamedTuple):
 
     def rates(self, coefficients: Floats) -> Floats:
         """The largest c with L ⪯ −2c·Q at each sample; −∞ where Q is not positive definite."""
+        return blockwise(lambda *block: Samples(*block)._rates(coefficients), *self)
+
+    def _rates(self, coefficients: Floats) -> Floats:
         metrics = self.metrics(coefficients)
         scale = 1 / np.sqrt(np.abs(np.diagonal(metrics, axis1=1, axis2=2)) + 1e-300)[..., None]
         values, vectors = np.linalg.eigh(metrics * scale * scale.swapaxes(1, 2))
