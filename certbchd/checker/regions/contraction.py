@@ -37,7 +37,6 @@ from .lmi import (
     rational_matrix,
     reset_goals,
 )
-from .modes import across
 from .obstructions import check_refuted
 
 
@@ -119,7 +118,7 @@ def check(claim: Claim, verdict: str, result: Node, evidence: Node, context: Con
         )
     if not claim.region.is_convex(model.states):
         return statement + " The region is not shown to be convex, so nothing is concluded about solutions."
-    scope = across(model) or "whatever the schedule"
+    scope = "under this schedule" if set(model.extras) - {"branches"} else "whatever the schedule"
     return statement + (
         f" The region is convex, so any two solutions of {system} that stay in it{since} converge at the rate "
         f"{result['rate']}"

@@ -47,7 +47,10 @@ from .modes import (
 
 
 def walls(claim: Claim) -> list[Comparison]:
-    require(not has_steps(part.expr for part in claim.region.where), "`where` has an `if`; use abs, min and max")
+    require(
+        not has_steps(part.expr for part in claim.region.where),
+        "the edge of an invariant region must be continuous: write 'where' with abs, min and max, not if",
+    )
     return [*claim.region.faces(len(claim.model.states)), *claim.region.where]
 
 

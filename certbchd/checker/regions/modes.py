@@ -106,7 +106,10 @@ def _settings(model: Model, phase: int) -> list[Values]:
             after = {name: new.get(name, value) for name, value in controls.items()}
             if after not in found:
                 found.append(after)
-        require(len(found) <= _MOST_SETTINGS, f"events give the controls more than {_MOST_SETTINGS} sets of values")
+        require(
+            len(found) <= _MOST_SETTINGS,
+            f"events give the controls over {_MOST_SETTINGS} sets of values; make a counter a state",
+        )
     return found
 
 

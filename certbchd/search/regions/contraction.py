@@ -24,13 +24,13 @@ from ...core.problem.claims import Claim
 from ..blocks import blockwise
 from ..effort import Effort, Finding, Undecided
 from ..floats import approximate, on_rows
-from ..writing import rounded
+from ..writing import point_text, rounded
 from . import resets
 from .covers import OverBudget, find_cover, find_domain_covers, forms_for
 from .metrics import MetricSearch, congruence
 from .obstructions import no_common_metric, refutation, unstable_jacobian
 from .places import first_places, on_places, place_of
-from .witnesses import Counterexample, failure_near, owner, with_events_in_mind
+from .witnesses import Counterexample, failure_near, owner, passes, with_events_in_mind, within_the_rule
 
 # (share of the best sampled margin that is claimed, operations allowed): a lesser claim needs fewer boxes.
 _AMBITIONS = ((0.95, 3e6), (0.85, 4e7), (0.5, 1e8), (0.1, math.inf))
@@ -80,7 +80,8 @@ def _certify(claim: Claim, candidate: _Candidate, covers: list[Any], effort: Eff
             if index < len(sides):
                 found[index] = find_cover(goal, effort, ("typed", "expanded"), budget=budget)
             else:
-                refuter = partial(failure_near, admit=partial(require_regular, claim, mode))
+                admit = partial(require_regular, claim, mode) if claim.model.extras else None
+                refuter = partial(failure_near, admit=admit)
                 found[index] = find_cover(goal, effort, forms_for(claim), refuter, budget)
         except Counterexample as failure:
             point, direction = failure.point, failure.direction
@@ -149,6 +150,11 @@ def _with_given_metric(claim: Claim, covers: list[Any], effort: Effort) -> Findi
             return resets.expansion(claim, *owner(claim, failure.reset), failure.found.point, failure.found.direction)
         except _Fails as failure:
             point, mode, direction = failure.witness
+            if not passes(require_regular, claim, mode, point):
+                place = point_text(point.names, point.box.middle()[0])
+                raise Undecided(
+                    f"Q is not positive definite at {place}, on a surface or in an event; change Q"
+                ) from None
             top = max(map(abs, direction))
             short = [rounded(float(entry / top), 3) for entry in direction]
             for witness in ((point, mode, short), failure.witness):
@@ -235,6 +241,7 @@ def _continuity_covers(claim: Claim, effort: Effort) -> list[Any] | Undecided:
     return covers
 
 
+@within_the_rule()
 def find(claim: Claim, effort: Effort) -> Finding:
     covers = find_domain_covers(rule.defined_goals(claim), effort)
     search = _with_given_metric if claim.Q else _with_searched_metric

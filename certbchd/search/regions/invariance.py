@@ -19,7 +19,7 @@ from ..effort import Effort, Finding, Undecided
 from ..floats import on_rows
 from ..writing import point_json, short_decimal
 from .covers import find_cover, find_domain_covers, forms_for
-from .witnesses import Counterexample, exact_points, failure_near, owner, with_events_in_mind
+from .witnesses import Counterexample, failure_near, owner, points_to_try, with_events_in_mind, within_the_rule
 
 
 def _crossings(
@@ -52,7 +52,8 @@ def _exit_near(
     claim: Claim, mode: Mode, wall: int, goal: Goal, form: str, matrix: Matrix,
     centre: Floats, lower: Floats, upper: Floats, arithmetic: Arithmetic,
 ) -> Counterexample | None:  # fmt: skip
-    on_wall = [(point, point) for point in exact_points(goal.region, centre, lower, upper, arithmetic)]
+    points = points_to_try(goal.region, centre, lower, upper, arithmetic, claim.model.has_branches)
+    on_wall = [(point, point) for point in points]
     for point, beyond in [*on_wall, *_crossings(claim, mode, rule.walls(claim)[wall].expr, centre, arithmetic)]:
         try:
             rule.require_exit(claim, mode, wall, form, point, beyond)
@@ -71,6 +72,7 @@ def _written(point: Point) -> dict[str, str]:
     return point_json(point.names, point.values)
 
 
+@within_the_rule()
 def find(claim: Claim, effort: Effort) -> Finding:
     covers = find_domain_covers(rule.defined_goals(claim), effort)
     undecided = None  # another wall may still be crossed

@@ -1,6 +1,7 @@
 """Turning a suspicious float point into an exact one at which a goal fails."""
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -53,6 +54,16 @@ def exact_points(
             yield Point(region.names, values, arithmetic)
 
 
+def points_to_try(
+    region: Region, centre: Floats, lower: Floats, upper: Floats, arithmetic: Arithmetic, has_branches: bool
+) -> Iterator[Point]:
+    """With branches, also one of no special place: the others tend to lie on a surface."""
+    yield from exact_points(region, centre, lower, upper, arithmetic)
+    if has_branches:
+        inside = lower + np.random.default_rng(3).uniform(0.2, 0.8, len(lower)) * (upper - lower)
+        yield next(exact_points(region, inside, inside, inside + (upper - lower) / 64, arithmetic))
+
+
 def passes(rule: Callable[..., object], *arguments: object) -> bool:
     try:
         rule(*arguments)
@@ -76,14 +87,15 @@ def _weakest_directions(matrix: Floats) -> Iterator[list[fmpq]]:
 
 def failure_near(
     goal: Goal, form: str, matrix: Matrix, centre: Floats, lower: Floats, upper: Floats, arithmetic: Arithmetic,
-    admit: Callable[[Point], None] = lambda point: None,
+    admit: Callable[[Point], None] | None = None,
 ) -> Counterexample | None:  # fmt: skip
     """`admit` rejects the points that cannot be witnesses."""
-    for point in exact_points(goal.region, centre, lower, upper, arithmetic):
+    has_branches = any(entry.has_branches for entry in flatten(matrix))
+    for point in points_to_try(goal.region, centre, lower, upper, arithmetic, has_branches or bool(admit)):
         size = len(matrix)
-        if size == 1 and matrix[0][0].has_branches and point.enclose(matrix[0]).positive()[0]:
+        if size == 1 and has_branches and point.enclose(matrix[0]).positive()[0]:
             continue  # hulls raise many false alarms
-        if not (lies_in(point, goal.region) and passes(admit, point)):
+        if not (lies_in(point, goal.region) and (not admit or passes(admit, point))):
             continue
         values = point.enclose(flatten(matrix)).middle().reshape(size, size) if size > 1 else None
         for direction in [[fmpq(1)]] if values is None else _weakest_directions(values):
@@ -106,5 +118,16 @@ def with_events_in_mind(error: Undecided, claim: Claim) -> Undecided:
     if not doubts or ", where it has no margin" not in str(error):
         return error
     head = str(error).partition(", where it has no margin")[0]
-    reason = f"{head}: it has no margin there, or fails {', or '.join(doubts)}; move the region's edge away from that"
+    reason = (
+        f"{head}: it has no margin there, or fails {', or '.join(doubts)}; choose a region that keeps clear of that"
+    )
     return Undecided(reason, error.precision_may_help)
+
+
+@contextmanager
+def within_the_rule() -> Iterator[None]:
+    """What the rule refuses while listing its goals is a reason to give up, not a fault of the evidence."""
+    try:
+        yield
+    except Rejected as error:
+        raise Undecided(str(error)) from None

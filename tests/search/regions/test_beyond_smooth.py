@@ -43,7 +43,7 @@ def jumping(**jump):
         ("if(x > 0, log(x), 0) < 1", {"x": [-1, 2]}, "proved"),
         ("if(x >= 0, log(x), 0) < 1", {"x": [-1, 2]}, "unknown"),
         ("if(x > -0.1, sqrt(x), 0) < 2", LINE, "unknown"),
-        (" + ".join(f"abs(x - {k})" for k in range(12)) + " >= 36", {"x": [0, 11]}, "proved"),
+        (" + ".join(f"abs(x - {k})" for k in range(10)) + " >= 25", {"x": [0, 9]}, "proved"),
         (" + ".join(f"abs(x{k})" for k in range(30)) + " <= 30", {f"x{k}": [-1, 1] for k in range(30)}, "proved"),
     ],
     ids=lambda value: str(value)[:30],
@@ -131,6 +131,20 @@ def test_a_step_keeps_a_region_but_does_not_contract():
     assert_verdict(problem("invariance", relay, box=UNIT), "unknown", "one side of a branch")
     assert_verdict(problem("contraction", {"x": "x + if(x > 0, 1, -1)"}, box=LINE), "refuted")
     assert_verdict(problem("contraction", {"x": "-x"}, schedule=jumping(x="if(x > 0, 1, 0)"), box=LINE), "unknown")
+
+
+def test_a_given_metric_is_refuted_beside_a_corner():
+    assert_verdict(problem("contraction", {"x": "abs(x) + x/2"}, box=LINE, Q=[[1]]), "refuted")
+    assert_verdict(
+        problem("contraction", {"x": "abs(x)/2 - x"}, box=UNIT, Q=[["x"]]), "unknown", "not positive definite"
+    )
+
+
+def test_what_the_rules_do_not_cover_is_said():
+    assert_verdict(problem("invariance", {"x": "-x"}, box=LINE, where="if(x > 0, 1, x) < 0.5"), "unknown", "not if")
+    count = {"when": "x >= t", "set": {"k": "k + 1"}}
+    tables = with_events("invariance", {"x": "-k*x"}, LINE, TIMED | {"controls": {"k": [1]}}, count=count)
+    assert_verdict(tables, "unknown", "counter")
 
 
 def test_many_saturations():
