@@ -13,7 +13,7 @@ import pytest
 
 import certbchd
 from certbchd import System, Zeros
-from certbchd.core import workers
+from certbchd.api import batches
 from certbchd.search import effort
 from certbchd.search.equations import roots, subtrees
 
@@ -210,7 +210,7 @@ def test_many_subtrees_give_one_certificate_with_any_executor(monkeypatch, compi
     monkeypatch.setattr(subtrees, "_SUBTREE_NODES", 64)
     monkeypatch.setattr(subtrees, "_SUBTREES_AT_ONCE", 8)
     monkeypatch.setattr(subtrees, "_OPERATIONS_PER_CALL", 1)
-    monkeypatch.setattr(workers, "_WORTH_SENDING_SECONDS", 1e-9)
+    monkeypatch.setattr(batches, "_WORTH_SENDING_SECONDS", 1e-9)
     dynamics, box, truth = cyclohexane()
     alone = prove(dynamics, box, "binary64")
     assert_zeros(alone, truth)

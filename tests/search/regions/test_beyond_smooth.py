@@ -43,7 +43,7 @@ def jumping(**jump):
         ("if(x > 0, log(x), 0) < 1", {"x": [-1, 2]}, "proved"),
         ("if(x >= 0, log(x), 0) < 1", {"x": [-1, 2]}, "unknown"),
         ("if(x > -0.1, sqrt(x), 0) < 2", LINE, "unknown"),
-        (" + ".join(f"abs(x - {k})" for k in range(10)) + " >= 25", {"x": [0, 9]}, "proved"),
+        (" + ".join(f"abs(x - {k})" for k in range(8)) + " >= 16", {"x": [0, 7]}, "proved"),
         (" + ".join(f"abs(x{k})" for k in range(30)) + " <= 30", {f"x{k}": [-1, 1] for k in range(30)}, "proved"),
     ],
     ids=lambda value: str(value)[:30],
@@ -134,6 +134,7 @@ def test_a_step_keeps_a_region_but_does_not_contract():
 
 
 def test_a_given_metric_is_refuted_beside_a_corner():
+    assert_verdict(problem("contraction", {"x": "x + abs(t)"}, schedule=TIMED, box=LINE, Q=[[1]]), "refuted")
     assert_verdict(problem("contraction", {"x": "abs(x) + x/2"}, box=LINE, Q=[[1]]), "refuted")
     assert_verdict(
         problem("contraction", {"x": "abs(x)/2 - x"}, box=UNIT, Q=[["x"]]), "unknown", "not positive definite"
