@@ -26,7 +26,7 @@ import numpy as np
 
 import certbchd as cb
 from certbchd.checker.equations.newton import equations_for
-from certbchd.checker.periodic.shooting import shooting_for
+from certbchd.checker.periodic.shooting import compiled_shooting
 from certbchd.core.algebra.tape import Tape
 from certbchd.core.arithmetic import back_end
 from certbchd.core.brackets import expansion
@@ -76,7 +76,7 @@ def known_and_new(work: Callable[[], Any]) -> str:
     """With the model already parsed and compiled, as a C++ peer has it, and at first sight. No result is cached."""
 
     def at_first_sight() -> None:
-        for cache in (model._read_model, expansion, shooting_for, equations_for):
+        for cache in (model._read_model, expansion, compiled_shooting, equations_for):
             cache.cache_clear()
         work()
 

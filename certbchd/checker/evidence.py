@@ -14,7 +14,7 @@ from flint import fmpq
 from ..core import limits
 from ..core.arithmetic import Floats
 from ..core.errors import InputError, Rejected
-from ..core.flow.transport import Plan
+from ..core.flow.plans import Crossing, Plan
 from ..core.numbers import exact, floats_around, read_number
 from ..core.problem.reading import shown
 
@@ -91,7 +91,14 @@ class Node:
         weights = tuple(tuple(w.integer(1, 2**40) for w in leg.items()) for leg in self["steps"].items(legs))
         self.expect(all(weights), "at least one step in each phase")
         limits.at_most(sum(map(len, weights)), limits.STEPS, f"{self.place}: the number of steps")
-        return Plan(self["order"].integer(2, limits.TAYLOR_ORDER), weights, self.value.get("turning") is not False)
+        crossings = []
+        for node in self["crossings"].items() if "crossings" in self.value else ():
+            leg, step, wall = node.items(3)
+            own = leg.integer(0, legs - 1)
+            crossings.append(Crossing(own, step.integer(0, len(weights[own]) - 1), wall.integer(0, limits.STEPS)))
+        self.expect(crossings == sorted(crossings), "crossings in the order of their steps")
+        turning = self.value.get("turning") is not False
+        return Plan(self["order"].integer(2, limits.TAYLOR_ORDER), weights, turning, tuple(crossings))
 
     def named(self, names: Sequence[str]) -> list[Node]:
         self.expect(

@@ -46,8 +46,12 @@ def source(tape: t.Tape, name: str) -> str:
 def compiled(names: Sequence[str], exprs: Sequence[Expr]) -> Callable[[Any], list[Any]]:
     if any(expr.has_branches for expr in exprs):
         return _with_branches(names, exprs)
+    return compiled_tape(t.Tape(names, exprs))
+
+
+def compiled_tape(tape: t.Tape) -> Callable[[Any], list[Any]]:
     namespace: dict[str, Any] = {"np": np}
-    exec(source(t.Tape(names, exprs), "function"), namespace)
+    exec(source(tape, "function"), namespace)
     return namespace["function"]
 
 

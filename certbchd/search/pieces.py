@@ -1,10 +1,11 @@
 """Cutting the parameters' ranges until each piece can be proved."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import numpy as np
 
+from ..core.algebra.expression import Expr
 from ..core.arithmetic import Floats
 from ..core.flow.transport import midpoints
 from ..core.problem.model import Model
@@ -18,14 +19,20 @@ _MOST_PIECES = 20_000
 _FINEST = 2.0**-16
 
 
+def _exprs_of_the_flow(model: Model) -> Iterator[Expr]:
+    yield from (model.period.expr, *model.fractions)
+    for mode, phase in zip(model.modes, model.phases, strict=True):
+        yield from mode.components + phase.rates.components + (phase.jump.components if phase.jump else ())
+        for event in phase.events:
+            yield from (formula.expr for formula in [*event.when, *dict(event.sets).values()])
+
+
 def partition(
     model: Model, effort: Effort, attempt: Callable[[Floats, Floats, Any], tuple[Proof | None, Any]], hint: Any = None
 ) -> tuple[dict[str, Any], list[Proof]]:
     """`attempt` gives a piece's proof or None, and a hint for its halves. Returns the tree and its proofs."""
     root = Region.of(model.ranges).outer(effort.exact)
-    used = frozenset().union(
-        model.period.expr.variables, *(c.variables for mode in model.modes for c in mode.components)
-    )
+    used = frozenset().union(*(expr.variables for expr in _exprs_of_the_flow(model)))
     useful = np.array([name in used for name in model.ranged], bool)
     frontier, splitter = Frontier(*root), Splitter(*root)
     hints, proofs = [hint], []

@@ -10,7 +10,7 @@ from flint import fmpq
 from numpy.typing import ArrayLike
 
 from ..core.arithmetic import Floats
-from ..core.flow.transport import Plan
+from ..core.flow.plans import Plan
 from ..core.numbers import exact, read_number, write_number
 from .effort import Undecided
 
@@ -24,9 +24,10 @@ def boxes_text(lower: Floats, upper: Floats) -> str:
 
 
 def plan_json(plan: Plan) -> dict[str, Any]:
-    return {"order": plan.order, "steps": [list(leg) for leg in plan.weights]} | (
-        {} if plan.turning else {"turning": False}
-    )
+    written: dict[str, Any] = {"order": plan.order, "steps": [list(leg) for leg in plan.weights]}
+    if plan.crossings:
+        written["crossings"] = [list(crossing) for crossing in plan.crossings]
+    return written if plan.turning else written | {"turning": False}
 
 
 def _to_grid(value: float, exponent: int, up: bool) -> fmpq:

@@ -71,7 +71,7 @@ def test_unevaluated_quotient_keeps_its_domain():
     ("call", "words"),
     [
         (lambda: cb.System(sympy.Matrix([x])), "dict(zip(states, rates))"),
-        (lambda: cb.System({x: abs(x)}), "Abs(x) is not supported"),
+        (lambda: cb.System({x: sympy.floor(x)}), "floor(x) is not supported"),
         (lambda: cb.System({x: sympy.I * x}), "not supported"),
         (lambda: cb.System({x: lambda v: v}), "expected a number or an expression"),
         (lambda: cb.System({x: sympy.Symbol("a + b")}), "is no name"),

@@ -13,7 +13,7 @@ from forgery import accepted, altered, assert_rejected, cover, forged, genuine, 
 from periodic import SQUARE_WAVE, orbit_at_rest, row
 
 from certbchd.checker.equations.newton import equations_for
-from certbchd.checker.periodic.shooting import shooting_for
+from certbchd.checker.periodic.shooting import compiled_shooting
 from certbchd.core.algebra.expression import PI, apply, number, substitute, total, variable
 from certbchd.core.algebra.polynomials import Ring
 from certbchd.core.arithmetic import back_end
@@ -43,7 +43,7 @@ OTHER_SYSTEMS = [
 
 
 def forget():
-    for cache in _read_model, expansion, shooting_for, equations_for:
+    for cache in _read_model, expansion, compiled_shooting, equations_for:
         cache.cache_clear()
 
 

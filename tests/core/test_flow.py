@@ -13,7 +13,8 @@ from certbchd.core.arithmetic import NAMES, back_end
 from certbchd.core.arithmetic.arb import Arb
 from certbchd.core.arithmetic.matrices import inverse, is_definite, is_semidefinite, rough_inverse, row_sums
 from certbchd.core.errors import LimitError
-from certbchd.core.flow.transport import Leg, Plan, Transport, midpoints, period_legs
+from certbchd.core.flow.plans import Plan, lengths, period_legs, schedule
+from certbchd.core.flow.transport import Transport, midpoints
 from certbchd.core.numbers import exact
 from certbchd.core.problem.model_tables import read_model
 
@@ -34,10 +35,10 @@ def _many_digits():
         yield
 
 
-def legs_of(dynamics, period="1", backward=False, fractions=("1",), **controls):
-    schedule = {"period": period, "fractions": list(fractions), "controls": controls}
-    tables = {"parameters": {"k": ["0", "2"]}, "dynamics": dynamics, "schedule": schedule}
-    return period_legs(read_model(tables), backward)
+def legs_of(dynamics, period="1", fractions=("1",), **controls):
+    timing = {"period": period, "fractions": list(fractions), "controls": controls}
+    tables = {"parameters": {"k": ["0", "2"]}, "dynamics": dynamics, "schedule": timing}
+    return period_legs(read_model(tables))
 
 
 def assert_holds(enclosure, truth, width=np.inf):
@@ -214,15 +215,17 @@ def test_a_start_that_is_no_float():
 
 @pytest.mark.parametrize("backward", [False, True])
 def test_switching_times_and_irrational_periods_are_exact(backward):
-    legs = legs_of({"x": "u - x"}, "sqrt(2)", backward, ("1/3", "2/3"), u=["1", "-2"])
+    legs = legs_of({"x": "u - x"}, "sqrt(2)", ("1/3", "2/3"), u=["1", "-2"])
     x, sign = mpf(0), -1 if backward else 1
     for share, u in [(1, 1), (2, -2)][::sign]:
         x = u + (x - u) * exp(-sign * mpmath.sqrt(2) * share / 3)
-    assert_holds(carried(legs, [0, 1], [0, 1], Plan(20, ((1, 2, 4), (5, 6)))).enclosure(), x, 1e-13)
+    plan, start = Plan(20, ((1, 2, 4), (5, 6))), np.array([[0.0, 1.0]])
+    image = Transport(ARB, start, start, np.zeros(1), np.eye(1), np.ones(1))
+    assert_holds(image.take(schedule(ARB, legs, plan, backward), plan).enclosure(), x, 1e-13)
 
 
 def test_steps_enclose_their_exact_lengths():
-    lower, upper = Leg(None, fmpq(1, 3)).steps(ARB, [1, 2, 4]).bounds()
+    lower, upper = lengths(ARB, fmpq(1, 3), [1, 2, 4]).bounds()
     assert all(exact(a) < fmpq(w, 21) < exact(b) for a, w, b in zip(lower, [1, 2, 4], upper, strict=True))
 
 

@@ -29,8 +29,9 @@ from ...core.arithmetic import Arithmetic, Flags, Floats, Intervals, back_end, c
 from ...core.arithmetic.matrices import row_sums
 from ...core.brackets import expansion
 from ...core.errors import require
+from ...core.flow.plans import Leg, Plan, period_legs, schedule
 from ...core.flow.steps import Dynamics
-from ...core.flow.transport import Leg, Plan, Transport, period_legs, schedule
+from ...core.flow.transport import Transport
 from ...core.numbers import exact
 from ...core.problem.claims import Claim
 from ...core.problem.domain import enclose, float_bounds, is_above_zero

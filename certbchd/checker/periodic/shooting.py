@@ -1,156 +1,178 @@
-"""Periodic solutions by Krawczyk's test with multiple shooting.
+"""Periodic solutions by multiple shooting.
 
-With one node x_j for each step of the period, a periodic solution is a zero of G_j = φ_j(x_j) − x_{j+1}, indices
-taken round. Write x_j = node_j + drift_j·δ + e_j, where δ is the parameters' offset from their centre, and let
-|e| ≤ radii. If −C·G(e = 0) + (I − C·DG)·e lies strictly inside those bounds for a real matrix C, then for each δ there
-is exactly one such zero, it lies in that set, and it depends continuously on δ.
+With one node x_j for each part φ_j of a course, a periodic solution is a zero of G_j = φ_j(x_j) − x_{j+1}. Write
+x_j = node_j + drift_j·δ + e_j, where δ is the parameters' offset from their centre. Krawczyk's test on |e| ≤ radii
+gives exactly one such zero for each δ.
 
-Period means are further states that start from 0 in each step; time runs from 0 to 1, so their sum is the mean.
+Means are further states that start from 0 in each part; a period lasts 1, so their sum is the mean times the periods.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
-from ...core import limits
-from ...core.arithmetic import Arithmetic, Flags, Floats, Intervals, concatenate
-from ...core.arithmetic.matrices import rough_inverse
-from ...core.flow.steps import Dynamics
-from ...core.flow.transport import Leg, Plan, midpoints
+from ...core.arithmetic import Arithmetic, Floats, Intervals, concatenate
+from ...core.errors import Rejected
+from ...core.flow.instants import Automaton
+from ...core.flow.plans import Plan
+from ...core.flow.transport import midpoints
+from ...core.problem.claims import Claim
 from ...core.problem.model import Model
-from ...core.problem.parser import Formula, conditions_of
+from ...core.problem.parser import Formula
+from .course import Course
+from .cyclic import chain, enclose_zero
+from .extremes import Family, enclose_greatest
 
-_BAND_ENTRIES = 2**17  # at the limit on unknowns, a whole interval matrix would take gigabytes
+Formulas = Sequence[Sequence[Formula]]  # each with one for each phase
 
 
-class Shots(NamedTuple):
-    """One row for each piece of the parameters' ranges. The second axis of the floats is (lower, upper)."""
+@dataclass(frozen=True)
+class Aim:
+    """The evidence for a periodic solution on one piece of the ranges."""
 
-    exists: Flags
+    lower: Floats
+    upper: Floats
+    plan: Plan
+    nodes: Floats
+    drifts: Floats
+    radii: Floats
+
+    @property
+    def centre(self) -> Floats:
+        return midpoints(self.lower, self.upper)
+
+    def offsets(self, arithmetic: Arithmetic) -> Intervals:
+        """δ."""
+        return arithmetic.boxes(self.lower, self.upper) - self.centre
+
+    def nodes_at(self, offsets: Intervals) -> Intervals:
+        """node + drift·δ."""
+        nodes = offsets.arithmetic.points(self.nodes)
+        return nodes + offsets.arithmetic.points(self.drifts).times_vector(offsets) if len(offsets) else nodes
+
+    def course(self, automaton: Automaton, arithmetic: Arithmetic) -> Course:
+        lower, upper, centre = (np.tile(own, (len(self.nodes), 1)) for own in (self.lower, self.upper, self.centre))
+        states = self.nodes_at(self.offsets(arithmetic)) + arithmetic.boxes(-self.radii, self.radii)
+        boxes = concatenate([states, arithmetic.boxes(lower, upper)], 1)
+        return Course(automaton, self.plan, arithmetic.points(np.hstack([self.nodes, centre])), boxes)
+
+
+@dataclass
+class Shot:
+    """What holds of the solution, for every value of a piece. The first axis of each array is (lower, upper)."""
+
     errors: Floats  # e, for each node
-    start: Floats
+    returns: Floats  # the state as each period begins
+    blocks: Floats  # each part's derivative by the states
     monodromy: Floats
-    means: Floats
-    tube: Floats  # the solution over the whole period
+    tube: Floats  # the solution at all times
+    switchings: Floats
+    # The means, highest and lowest values each lie in levels + slopes·δ, and so in `figures`.
+    levels: Floats
+    slopes: Floats
+    figures: Floats
+    slack: Floats  # by how much another arithmetic, cutting elsewhere, may find each to differ
+    may_rest: bool  # no part is shown to move the solution
+
+    @property
+    def start(self) -> Floats:
+        return self.returns[:, 0]
+
+
+@dataclass
+class Miss:
+    """`errors` is Krawczyk's image, if it came to that."""
+
+    reason: str
+    errors: Floats | None = None
 
 
 class Shooting:
-    def __init__(self, model: Model, means: Sequence[Sequence[Formula]] = ()) -> None:
-        limits.at_most(len(means), limits.STATES, "the number of means")
-        self.size, self.means = len(model.states), len(means)
-        states = [*model.states, *(f"mean/{index}" for index in range(len(means)))]
-        assert not model.extras
-        self.legs = []
-        for phase, (mode, fraction) in enumerate(zip(model.modes, [f.data for f in model.fractions], strict=True)):
-            integrands = [mean[phase] for mean in means]
-            rates = [model.period.expr * rate for rate in mode.components] + [formula.expr for formula in integrands]
-            conditions = mode.conditions + conditions_of(integrands)
-            self.legs.append(Leg(Dynamics(states, model.ranged, rates, conditions, self.size), fraction))
+    def __init__(self, model: Model, means: Formulas = (), highest: Formulas = (), lowest: Formulas = ()) -> None:
+        self.automaton, self.size = Automaton(model, means, (*highest, *lowest)), len(model.states)
+        self.signs = [1.0] * len(highest) + [-1.0] * len(lowest)
 
-    def steps(
-        self, arithmetic: Arithmetic, plan: Plan, nodes: Floats, errors: Intervals, lower: Floats, upper: Floats
-    ) -> tuple[Flags, Intervals, Intervals, Intervals]:
-        """For each step: its validity, the change of its node, and its derivative and tube on node + errors."""
-        others = np.zeros((3, len(nodes), self.means + len(lower)))
-        others[:, :, self.means :] = np.array([lower, upper, midpoints(lower, upper)])[:, None]
-        points = arithmetic.points(np.concatenate([nodes, others[2]], 1))
-        boxes = concatenate([errors + nodes, arithmetic.boxes(*others[:2])], 1)
-        results, start = [], 0
-        for leg, weights in zip(self.legs, plan.weights, strict=True):
-            own, start = slice(start, start + len(weights)), start + len(weights)
-            results.append(
-                leg.dynamics.linearised_step(points[own], boxes[own], leg.steps(arithmetic, weights), plan.order)
-            )
-        valid = np.concatenate([step.valid for step, _ in results])
-        parts = zip(*((step.change, slope, step.tube) for step, slope in results), strict=True)
-        changes, derivatives, tubes = map(concatenate, parts)
-        return valid, changes, derivatives, tubes
+    def shoot_each(self, arithmetic: Arithmetic, _: None, aims: np.ndarray) -> tuple[np.ndarray]:
+        return (np.fromiter((self.shoot(arithmetic, aim) for aim in aims), object, len(aims)),)
 
-    def shoot(self, arithmetic: Arithmetic, plan: Plan, *pieces: Floats) -> Shots:
-        """`pieces` are the arrays lower, upper, nodes, drifts and radii."""
-        limits.at_most(
-            sum(map(len, plan.weights)) * self.size, limits.SHOOTING_UNKNOWNS, "the number of steps times states"
-        )
-        rows = [self._shoot_piece(arithmetic, plan, *piece) for piece in zip(*pieces, strict=True)]
-        return Shots(*map(np.array, zip(*rows, strict=True)))
-
-    def _shoot_piece(
-        self,
-        arithmetic: Arithmetic,
-        plan: Plan,
-        lower: Floats,
-        upper: Floats,
-        nodes: Floats,
-        drifts: Floats,
-        radii: Floats,
-    ) -> tuple:
-        count, size = nodes.shape
-        following = np.arange(1 - count, 1)
-        allowed = arithmetic.boxes(-radii, radii)
-        reach, start = allowed, arithmetic.points(nodes[0])
-        if len(lower):
-            offsets = arithmetic.boxes(lower, upper) - midpoints(lower, upper)
-            drifted = arithmetic.points(drifts).times_vector(offsets)
-            reach, start = reach + drifted, start + drifted[0]
-        valid, changes, derivatives, tubes = self.steps(arithmetic, plan, nodes, reach, lower, upper)
-        by_state = derivatives[:, :, :size]
-
-        gaps = changes[:, :size] + (arithmetic.points(nodes) - nodes[following])
-        gains = changes[:, size:]
-        if len(lower):
-            along = by_state @ drifts + derivatives[:, :, size:]
-            gaps = gaps + (along[:, :size] - drifts[following]).times_vector(offsets)
-            gains = gains + along[:, size:].times_vector(offsets)
+    def shoot(self, arithmetic: Arithmetic, aim: Aim, with_extremes: bool = True) -> Shot | Miss:
+        """Extremes are costly, so a search can leave them out until it has found its radii."""
+        try:
+            course = aim.course(self.automaton, arithmetic)
+        except Rejected as error:
+            return Miss(f"Krawczyk's test does not apply, as {error}")
+        size, offsets = self.size, aim.offsets(arithmetic)
+        following = np.arange(1 - len(aim.nodes), 1)
+        by_state, by_parameter = course.derivatives[:, :, :size], course.derivatives[:, :, size:]
         blocks = by_state[:, :size]
-        inverse = rough_inverse(cyclic_matrix(blocks.middle())[None])[0]
-        height = _BAND_ENTRIES // nodes.size
 
-        @lru_cache(maxsize=1)
-        def band(top: int) -> tuple[Intervals, Intervals]:
-            """Some rows of C·G and of I − C·DG. Block column j of C·DG is C_j·A_j − C_{j−1}."""
-            rows = arithmetic.points(inverse[top : top + height])
-            columns = Intervals(arithmetic, rows.data.reshape(-1, count, size).swapaxes(0, 1))
-            product = columns @ blocks - columns[np.arange(-1, count - 1)]
-            product = Intervals(arithmetic, product.data.swapaxes(0, 1)).reshape(*rows.shape)
-            return rows.times_vector(gaps.reshape(-1)), np.eye(len(rows), nodes.size, top) - product
+        # G(e = 0), by the mean value theorem in δ.
+        gaps = course.changes[:, :size] + (arithmetic.points(aim.nodes) - aim.nodes[following])
+        along = by_parameter
+        if len(offsets):
+            along = by_state @ aim.drifts + by_parameter
+            gaps = gaps + (along[:, :size] - aim.drifts[following]).times_vector(offsets)
+        exists, errors = enclose_zero(blocks, gaps, aim.radii)
+        if not exists:
+            return Miss("Krawczyk's test does not establish a periodic solution", errors.magnitude())
 
-        def image(errors: Intervals) -> Intervals:
-            bands = map(band, range(0, nodes.size, height))
-            parts = [contraction.times_vector(errors.reshape(-1)) - newton for newton, contraction in bands]
-            return concatenate(parts).reshape(count, size)
+        levels, slopes, slack = self._figures(aim, course, errors, along, self.signs * with_extremes)
+        figures = levels + slopes.times_vector(offsets) if len(offsets) and len(levels) else levels
+        returns = (aim.nodes_at(offsets) + errors)[course.returns]
+        least, most = course.tubes.bounds()
+        switchings = concatenate([arithmetic.points(np.empty(0)), *course.switchings])
+        return Shot(
+            errors=_ends(errors),
+            returns=_ends(returns),
+            blocks=_ends(blocks),
+            monodromy=_ends(chain(blocks)),
+            tube=np.array([least.min(0), most.max(0)]),
+            switchings=_ends(switchings),
+            levels=_ends(levels),
+            slopes=_ends(slopes),
+            figures=_ends(figures),
+            slack=slack,
+            may_rest=bool((course.changes[:, :size].magnitude() <= 1e-2 * aim.radii.max(0)).all()),
+        )
 
-        # Past an invalid step nothing is known, and the matrices are the costly part.
-        errors = image(allowed) if valid.all() else allowed * np.nan
-        exists = (errors.magnitude() < radii).all()
-        errors = image(errors) if exists else errors
-
-        start, means = start + errors[0], gains[0]
-        if self.means:
-            means = (gains + by_state[:, size:].times_vector(errors)).transposed().times_vector(np.ones(count))
-        least, most = tubes[:, :size].bounds()
-        tube = least.min(0), most.max(0)
-        return exists, errors.bounds(), start.bounds(), _chain(blocks).bounds(), means.bounds(), tube
-
-
-shooting_for = lru_cache(maxsize=4)(Shooting)  # the search and the check, or many certificates, compile a model once
-
-
-def cyclic_matrix(blocks: Floats) -> Floats:
-    """DG, for the steps' derivatives."""
-    count, size, _ = blocks.shape
-    matrix, own = np.zeros((count, size, count, size)), np.arange(count)
-    matrix[own, :, own] = blocks
-    matrix[own, :, own + 1 - count] -= np.eye(size)
-    return matrix.reshape(count * size, -1)
+    def _figures(
+        self, aim: Aim, course: Course, errors: Intervals, along: Intervals, signs: list[float]
+    ) -> tuple[Intervals, Intervals, Floats]:
+        """Their levels, slopes and slack."""
+        arithmetic, size = course.arithmetic, self.size
+        levels, slopes = [arithmetic.points(np.empty(0))], [arithmetic.points(np.empty((0, len(aim.lower))))]
+        if self.automaton.integrands:
+            gains = course.changes[:, size:] + course.derivatives[:, size:, :size].times_vector(errors)
+            levels.append(_total(gains) / float(len(course.returns)))
+            slopes.append(_total(along[:, size:]) / float(len(course.returns)))
+        family = Family(errors + aim.nodes, aim.drifts, aim.centre, aim.offsets(arithmetic))
+        slack = [0.0] * len(self.automaton.integrands)
+        for index, sign in enumerate(signs):
+            level, slope, accuracy = enclose_greatest(course, family, index, sign)
+            slack.append(accuracy)
+            levels.append(level[None] * sign)
+            slopes.append(arithmetic.points(sign * slope[None]))
+        return concatenate(levels), concatenate(slopes), np.array(slack)
 
 
-def _chain(blocks: Intervals) -> Intervals:
-    """The last block times … times the first, in pairs, which wraps far less than one by one."""
-    while len(blocks) > 1:
-        even = len(blocks) - len(blocks) % 2
-        blocks = concatenate([blocks[1:even:2] @ blocks[0:even:2], blocks[even:]])
-    return blocks[0]
+def _ends(values: Intervals) -> Floats:
+    return np.array(values.bounds())
+
+
+def _total(terms: Intervals) -> Intervals:
+    """Over the first axis."""
+    if not terms.data.size:
+        return terms[0]
+    return (np.ones((1, len(terms))) @ terms.reshape(len(terms), -1)).reshape(*terms.shape[1:])
+
+
+compiled_shooting = lru_cache(maxsize=4)(Shooting)  # the search and the check compile a model once
+
+
+def shooting_for(claim: Claim) -> Shooting:
+    groups = (claim.means, claim.highest, claim.lowest)
+    return compiled_shooting(claim.model, *(tuple(formulas for _, formulas in group) for group in groups))

@@ -157,6 +157,11 @@ class Intervals:
     def bounds(self) -> tuple[Floats, Floats]:
         return self.arithmetic.bounds(self.data)
 
+    def hull(self, other: Intervals) -> Intervals:
+        """Rounded outward to binary64."""
+        (lower, upper), (other_lower, other_upper) = self.bounds(), other.bounds()
+        return self.arithmetic.boxes(np.minimum(lower, other_lower), np.maximum(upper, other_upper))
+
     def middle(self) -> Floats:
         """Some finite floats, near the midpoints where those are finite."""
         lower, upper = self.bounds()

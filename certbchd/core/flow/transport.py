@@ -1,74 +1,30 @@
-"""Boxes carried through many validated steps, by Lohner's method against the wrapping effect.
+"""Boxes carried through many maps, by Lohner's method against the wrapping effect.
 
-For a box of starts y with centre ȳ, the matrix W = [∂x/∂y | x(ȳ) − centre] is kept as `slope + basis·error`, with
-float matrices `slope` and `basis`. The basis turns with the flow, so the interval matrix `error` hardly wraps.
-By the mean value theorem x(y) lies in centre + W·(y − ȳ, 1).
+The image x(y) of each y in a box with centre ȳ is kept as
+
+    x(y) ∈ c + (S + B·E)·(y − ȳ, 1),
+
+with a float centre c, float matrices S and B, and an interval matrix E. The last column of S is 0.
+
+Theorem (mean value). Let a map φ be C¹ on a box that holds c and every x(y), with its derivative by the states in A
+and that by the parameters in A_p. Then φ(x(y)) has the same form for any c', S' and regular B', with
+
+    E' = B'⁻¹·(M − S') + (B'⁻¹·A·B)·E,   where   M = [A·S + A_p | φ(c) − c'].
+
+B' is taken to turn with the flow, so that B'⁻¹·A·B is nearly triangular and E hardly wraps. S + B·E also encloses the
+derivative of x(y), in all but its last column.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from copy import copy
 
 import numpy as np
-from flint import fmpq
 
-from .. import limits
 from ..arithmetic import Arithmetic, Flags, Floats, Intervals, concatenate
 from ..arithmetic.matrices import inverse
-from ..errors import require
-from ..numbers import floats_around
-from ..problem.model import Model
-from .steps import Dynamics
-
-
-@dataclass(frozen=True)
-class Plan:
-    """How to integrate: each leg's duration is shared among its steps in proportion to whole weights."""
-
-    order: int
-    weights: tuple[tuple[int, ...], ...]
-    turning: bool = True  # whether Transport's basis follows the flow; a flow that hardly rotates does better without
-
-    def refined(self, level: int) -> Plan:
-        """Each step halved `level` times."""
-        limits.at_most(sum(map(len, self.weights)) * 2**level, limits.STEPS, "the number of steps")
-        return replace(self, weights=tuple(tuple(w for w in leg for _ in range(2**level)) for leg in self.weights))
-
-
-@dataclass(frozen=True)
-class Leg:
-    dynamics: Dynamics
-    duration: fmpq
-
-    def steps(self, arithmetic: Arithmetic, weights: Sequence[int]) -> Intervals:
-        """They sum to the duration exactly."""
-        unit = self.duration / sum(weights)
-        return arithmetic.boxes(*np.array([floats_around(unit * weight) for weight in weights]).T)
-
-
-def period_legs(model: Model, backward: bool = False) -> list[Leg]:
-    """One period, in time that runs from 0 to 1, or from 1 to 0."""
-    require(not model.extras, "this rule does not cover time, jumps, events or branches")
-    speed, legs = -model.period.expr if backward else model.period.expr, []
-    for phase, mode in enumerate(model.modes):
-        share, pace = model.split_fraction(phase)
-        legs.append(
-            Leg(
-                Dynamics(
-                    model.states, model.ranged, [speed * pace * rate for rate in mode.components], mode.conditions
-                ),
-                share,
-            )
-        )
-    return legs[::-1] if backward else legs
-
-
-def schedule(arithmetic: Arithmetic, legs: Sequence[Leg], plan: Plan) -> Iterator[tuple[Dynamics, Intervals]]:
-    for leg, weights in zip(legs, plan.weights, strict=True):
-        steps = leg.steps(arithmetic, weights)
-        for index in range(len(weights)):
-            yield leg.dynamics, steps[index : index + 1]
+from .plans import Leg, Plan, Stride, schedule
 
 
 def midpoints(lower: Floats, upper: Floats) -> Floats:
@@ -76,10 +32,12 @@ def midpoints(lower: Floats, upper: Floats) -> Floats:
 
 
 class Transport:
-    """The solutions that start at origin + axes·y, for y in the boxes; the columns after the states are parameters.
+    """The images of origin + axes·y, for y in the boxes; the columns after the states are parameters.
 
     `scale` gives the states' typical sizes. Like every float matrix here, it affects only tightness.
     """
+
+    _ROWS = ("middle", "parameters", "offsets", "centre", "slope", "error", "valid")
 
     def __init__(
         self, arithmetic: Arithmetic, lower: Floats, upper: Floats, origin: Floats, axes: Floats, scale: Floats
@@ -87,63 +45,96 @@ class Transport:
         self.arithmetic, self.scale = arithmetic, scale
         batch, width = lower.shape
         size = self.size = len(origin)
-        self.middle = midpoints(lower, upper)
+        self.middle = midpoints(lower, upper)  # ȳ
         boxes = arithmetic.boxes(lower, upper)
         self.parameters = boxes[:, size:]
-        self.offsets = concatenate([boxes - self.middle, arithmetic.points(np.ones((batch, 1)))], 1)
+        self.offsets = concatenate([boxes - self.middle, arithmetic.points(np.ones((batch, 1)))], 1)  # (y − ȳ, 1)
         start = arithmetic.points(axes).times_vector(self.middle[:, :size]) + origin
-        self.centre = start.middle()
-        self.slope = np.zeros((batch, size, width + 1))
+        self.centre = start.middle()  # c
+        self.slope = np.zeros((batch, size, width + 1))  # S
         self.slope[:, :, :size] = axes
-        self.basis: Floats | None = None  # the identity
-        self.error = concatenate(
-            [arithmetic.points(np.zeros((batch, size, width))), (start - self.centre)[..., None]], 2
-        )
+        self.basis: Floats | None = None  # B, or None for the identity
+        no_error = arithmetic.points(np.zeros((batch, size, width)))
+        self.error = concatenate([no_error, (start - self.centre)[..., None]], 2)  # E
         self.valid: Flags = np.ones(batch, bool)
 
+    def rows(self, chosen: np.ndarray) -> Transport:
+        part = copy(self)
+        for name in self._ROWS:
+            setattr(part, name, getattr(self, name)[chosen])
+        part.basis = None if self.basis is None else self.basis[chosen]
+        return part
+
+    @staticmethod
+    def joined(parts: Sequence[Transport]) -> Transport:
+        whole = copy(parts[0])
+        for name in Transport._ROWS:
+            arrays = [getattr(part, name) for part in parts]
+            setattr(whole, name, concatenate(arrays) if isinstance(arrays[0], Intervals) else np.concatenate(arrays))
+        if any(part.basis is not None for part in parts):
+            identities = [np.tile(np.eye(whole.size), (len(part.valid), 1, 1)) for part in parts]
+            bases = [own if part.basis is None else part.basis for part, own in zip(parts, identities, strict=True)]
+            whole.basis = np.concatenate(bases)
+        return whole
+
     def linear_part(self, left: Intervals | None = None) -> Intervals:
-        """W, or left·W."""
+        """S + B·E, or `left` times that."""
         if left is None:
-            return self._in_states(self.error) + self.slope
+            return self._times_basis(self.error) + self.slope
         return left @ self.slope + (left if self.basis is None else left @ self.basis) @ self.error
 
-    def _in_states(self, columns: Intervals) -> Intervals:
+    def _times_basis(self, columns: Intervals) -> Intervals:
         return columns if self.basis is None else self.basis @ columns
 
     def enclosure(self) -> Intervals:
-        spread = self.slope @ self.offsets[..., None] + self._in_states(self.error @ self.offsets[..., None])
+        spread = self.slope @ self.offsets[..., None] + self._times_basis(self.error @ self.offsets[..., None])
         return spread[..., 0] + self.centre
+
+    @np.errstate(all="ignore")
+    def centres_and_boxes(self) -> tuple[Intervals, Intervals]:
+        """c, and a box that holds c and every x(y), each followed by the parameters. A failed box costs little."""
+        lower, upper = self.enclosure().bounds()
+        lower = np.where(self.valid[:, None], np.minimum(lower, self.centre), np.nan)
+        boxes = concatenate([self.arithmetic.boxes(lower, np.maximum(upper, self.centre)), self.parameters], 1)
+        return self.arithmetic.points(np.concatenate([self.centre, self.middle[:, self.size :]], 1)), boxes
+
+    @np.errstate(all="ignore")
+    def apply(self, change: Intervals, derivative: Intervals, turning: bool) -> None:
+        """The theorem, for φ(c) − c in `change` and [A | A_p] in `derivative`."""
+        size = self.size
+        by_state, by_parameter = derivative[:, :, :size], derivative[:, :, size:]
+        new_centre = self.centre + change.middle()
+        missed = change + (self.arithmetic.points(self.centre) - new_centre)  # φ(c) − c'
+        moved = by_state @ self.slope[:, :, :-1]
+        moved = concatenate([moved[:, :, :size], moved[:, :, size:] + by_parameter, missed[..., None]], 2)  # M
+        new_slope = moved.middle()
+        new_slope[:, :, -1] = 0
+        fresh = moved - new_slope  # M − S'
+        carried = by_state if self.basis is None else by_state @ self.basis  # A·B
+        new_basis = None
+        if turning and size > 1:
+            new_basis, back = self._basis_along(carried.middle())
+            fresh, carried = back @ fresh, back @ carried
+        self.centre, self.slope, self.basis = new_centre, new_slope, new_basis
+        self.error = fresh + carried @ self.error
+
+    def _basis_along(self, columns: Floats) -> tuple[Floats, Intervals]:
+        """B', orthogonal in the states' units, and an enclosure of its inverse."""
+        rotation = np.linalg.qr(np.clip(columns / self.scale[:, None], -1e100, 1e100))[0]
+        basis = rotation * self.scale[:, None]
+        return basis, inverse(self.arithmetic.points(basis), rotation.swapaxes(1, 2) / self.scale)
+
+    def take(self, strides: Iterable[Stride], plan: Plan) -> Transport:
+        for dynamics, step in strides:
+            if not self.valid.any():
+                break
+            steps = step[np.zeros(len(self.valid), int)]
+            taken, derivative = dynamics.linearised_step(*self.centres_and_boxes(), steps, plan.order)
+            self.valid = self.valid & taken.valid
+            self.apply(taken.change, derivative, plan.turning)
+        return self
 
     def follow(self, legs: Sequence[Leg], plan: Plan, periods: int = 1) -> Transport:
         for _ in range(periods):
-            for dynamics, step in schedule(self.arithmetic, legs, plan):
-                if not self.valid.any():
-                    return self
-                self.advance(dynamics, step, plan.order, plan.turning)
+            self.take(schedule(self.arithmetic, legs, plan), plan)
         return self
-
-    @np.errstate(all="ignore")
-    def advance(self, dynamics: Dynamics, step: Intervals, order: int, turning: bool = True) -> None:
-        arithmetic, size = self.arithmetic, self.size
-        lower, upper = self.enclosure().bounds()
-        # The centre joins the box, as the mean value theorem is applied from there. A failed box costs little.
-        lower = np.where(self.valid[:, None], np.minimum(lower, self.centre), np.nan)
-        boxes = concatenate([arithmetic.boxes(lower, np.maximum(upper, self.centre)), self.parameters], 1)
-        centres = arithmetic.points(np.concatenate([self.centre, self.middle[:, size:]], 1))
-        taken, derivative = dynamics.linearised_step(centres, boxes, step[np.zeros(len(boxes), int)], order)
-        self.valid = self.valid & taken.valid
-
-        by_state = derivative[:, :, :size]
-        centre = self.centre + taken.change.middle()
-        missed = taken.change + (centres[:, :size] - centre)
-        moved = by_state @ self.slope[:, :, :-1]
-        moved = concatenate([moved[:, :, :size], moved[:, :, size:] + derivative[:, :, size:], missed[..., None]], 2)
-        slope = moved.middle()
-        slope[:, :, -1] = 0
-        fresh, carried, basis = moved - slope, by_state if self.basis is None else by_state @ self.basis, None
-        if turning and size > 1:
-            rotation = np.linalg.qr(np.clip(carried.middle() / self.scale[:, None], -1e100, 1e100))[0]
-            basis = rotation * self.scale[:, None]
-            back = inverse(arithmetic.points(basis), rotation.swapaxes(1, 2) / self.scale)
-            fresh, carried = back @ fresh, back @ carried
-        self.centre, self.slope, self.basis, self.error = centre, slope, basis, fresh + carried @ self.error

@@ -96,6 +96,10 @@ class Model:
         return bool(self.phases[0].events)
 
     @property
+    def is_hybrid(self) -> bool:
+        return self.has_jumps or self.has_events or self.has_branches
+
+    @property
     def extras(self) -> list[str]:
         """What it has beyond phases that are smooth and constant in time. A rule must allow for each, or refuse."""
         found = {"time": self.is_forced, "jumps": self.has_jumps, "events": self.has_events}

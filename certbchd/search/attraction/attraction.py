@@ -8,18 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from ...checker.attraction.attraction import starts_in_region, surroundings, tube_extents
+from ...checker.attraction.starts import starts_in_region
+from ...checker.attraction.tube import surroundings, tube_extents
 from ...checker.evidence import Node
-from ...checker.periodic.shooting import Shots
+from ...checker.periodic.shooting import shooting_for
 from ...checker.regions.goals import domain_goals
 from ...core.arithmetic import Floats
 from ...core.errors import InputError
 from ...core.problem.claims import Claim
 from ..effort import Effort, Finding, Undecided
 from ..floats import on_rows, region_samples
-from ..periodic.branches import ProvedPiece
+from ..periodic.arcs import Halts
+from ..periodic.branches import ProvedPiece, branch_of
+from ..periodic.carriers import Carrier
+from ..periodic.loops import Loop, loops_from
 from ..periodic.orbit import prove_branch
-from ..periodic.simulation import Escapes, Loop, Simulator, loops_from
+from ..periodic.simulation import Simulator
 from ..periodic.starts import is_same
 from ..regions import contraction, invariance
 from ..regions.covers import find_domain_covers
@@ -30,30 +34,32 @@ from .transport import find_stages
 _PERIODS = (4, 8, 16, 32, 64)
 
 
-def _limits(simulator: Simulator, points: Floats, scale: Floats) -> Floats:
+def _limits(carrier: Carrier, points: Floats, scale: Floats) -> Floats:
     """Where simulations from the points have got to once they slow down."""
     for count in _PERIODS:
-        previous, points = points, simulator.periods(points, count)
-        if (np.abs(points - previous)[:, : simulator.size] < 1e-2 * scale).all():
+        previous, points = points, carrier.periods(points, count * carrier.claim.periods)
+        if (np.abs(points - previous)[:, : carrier.size] < 1e-2 * scale).all():
             break
     return points
 
 
-def _loops(claim: Claim, simulator: Simulator, effort: Effort) -> tuple[list[Loop], Undecided | None]:
+def _carrier(claim: Claim, effort: Effort) -> Carrier:
+    return Carrier(claim, Simulator(shooting_for(claim).automaton), effort)
+
+
+def _loops(claim: Claim, carrier: Carrier, effort: Effort) -> tuple[list[Loop], Undecided | None]:
     """The periodic solutions that turn up for the central parameters, the attracting ones first; and any bad omen."""
-    size, (lower, upper) = simulator.size, claim.region.outer(effort.exact)
+    size, (lower, upper) = carrier.size, claim.region.outer(effort.exact)
     points, scale = region_samples(claim.region, 24), (upper - lower)[:size] + 1e-9
     if not len(points):
         raise Undecided("no point of the region was found; is it empty?")
     points[:, size:] = parameters = (lower + upper)[size:] / 2
     omen = None
+    effort.progress("simulating", 0.0)
     try:
-        ends = _limits(simulator, points, scale)
-    except Escapes as error:
-        time = error.time * simulator.period(points[0])[0]
-        cause = (
-            f"a simulated solution from the region blows up, leaves the domain or is too stiff, at about t = {time:.4g}"
-        )
+        ends = _limits(carrier, points, scale)
+    except Halts as halt:
+        cause = f"in a simulation from the region, {halt.cause} at about t = {halt.time:.4g}"
         ends, omen = points[:0], Undecided(f"{cause}; shrink the region")
     distinct: list[Floats] = []
     for end in ends[:, :size]:
@@ -61,9 +67,10 @@ def _loops(claim: Claim, simulator: Simulator, effort: Effort) -> tuple[list[Loo
             distinct.append(end)
     loops: list[Loop] = []
     for start in [*distinct[:8], *points[: 8 if omen or len(distinct) > 1 else 0, :size]]:
-        loop = next(loops_from(simulator, start, parameters), None)
+        loop = next(loops_from(carrier.simulator, start, parameters, claim.periods), None)
         if loop and not any(is_same(loop.nodes[0], other.nodes[0]) for other in loops):
             loops.append(loop)
+            loops += [] if loop.repeats_sooner() else map(loop.shifted, range(1, claim.periods))
     if len(distinct) > 1 and len(loops) > 1:
         places = " and ".join(point_text(claim.model.states, end) for end in distinct[:2])
         omen = Undecided(f"simulated solutions from the region end apart, near {places}; shrink the region")
@@ -71,9 +78,7 @@ def _loops(claim: Claim, simulator: Simulator, effort: Effort) -> tuple[list[Loo
 
 
 def _is_inside(claim: Claim, pieces: list[ProvedPiece], effort: Effort) -> bool:
-    shots = Shots(*map(np.concatenate, zip(*(piece.shots for piece in pieces), strict=True)))
-    lower, upper = (np.array([piece.piece[side] for piece in pieces]) for side in (0, 1))
-    return starts_in_region(claim, shots.start, lower, upper, effort.exact)
+    return starts_in_region(claim, branch_of(pieces), effort.exact)
 
 
 def _refutation(claim: Claim, loops: list[Loop], effort: Effort) -> Finding | None:
@@ -96,7 +101,7 @@ def _refutation(claim: Claim, loops: list[Loop], effort: Effort) -> Finding | No
 
 def refute(claim: Claim, effort: Effort) -> Finding:
     """For one value of the parameters, when a claim about ranges has failed."""
-    if finding := _refutation(claim, _loops(claim, Simulator(claim.model), effort)[0], effort):
+    if finding := _refutation(claim, _loops(claim, _carrier(claim, effort), effort)[0], effort):
         return finding
     raise Undecided("no two periodic solutions were found in the region")
 
@@ -124,12 +129,12 @@ def _by_contraction(claim: Claim, pieces: list[ProvedPiece], effort: Effort) -> 
 def _by_tube(claim: Claim, pieces: list[ProvedPiece], effort: Effort) -> dict[str, Any] | None:
     """The box must hold the tube, whose shape depends on the Q found on the box: so both are tried a few times."""
     states, scope = claim.model.states, claim.model.scope
-    starts, tubes = (np.concatenate([getattr(piece.shots, name) for piece in pieces]) for name in ("start", "tube"))
+    starts, (least, most) = branch_of(pieces).starts, branch_of(pieces).hull("tube")
     lower, upper = (ends[: len(states)] for ends in claim.region.outer(effort.exact))
     extents = np.maximum(upper - starts[:, 0].min(0), starts[:, 1].max(0) - lower)
     for _ in range(3):
-        room = 1.25 * extents + 0.05 * (tubes[:, 1].max(0) - tubes[:, 0].min(0)) + 1e-9
-        box = box_json(states, tubes[:, 0].min(0) - room, tubes[:, 1].max(0) + room)
+        room = 1.25 * extents + 0.05 * (most - least) + 1e-9
+        box = box_json(states, least - room, most + room)
         try:
             found = contraction.find(surroundings(claim, Node(box, "box")), effort)
         except (Undecided, InputError):
@@ -146,8 +151,8 @@ def _by_tube(claim: Claim, pieces: list[ProvedPiece], effort: Effort) -> dict[st
 
 def _settle(stated: Claim, claim: Claim, effort: Effort) -> Finding:
     """`claim` is the stated one, or is about the box into which a funnel brings its region."""
-    simulator = Simulator(claim.model)
-    loops, omen = _loops(claim, simulator, effort)
+    carrier = _carrier(claim, effort)
+    loops, omen = _loops(claim, carrier, effort)
     if not claim.model.ranges and (finding := _refutation(stated, loops, effort)):
         return finding
     if omen or not loops:
@@ -157,8 +162,10 @@ def _settle(stated: Claim, claim: Claim, effort: Effort) -> Finding:
         raise Undecided(
             f"the only periodic solution found, near {point_text(claim.model.states, loops[0].nodes[0])}, is unstable"
         )
-    route = _by_contraction(claim, pieces, effort) or _by_tube(claim, pieces, effort)
-    route = route or {"route": "transport", **find_stages(claim, simulator, pieces, effort)}
+    route = (
+        None if claim.model.has_events else _by_contraction(claim, pieces, effort) or _by_tube(claim, pieces, effort)
+    )
+    route = route or {"route": "transport", **find_stages(claim, carrier, pieces, effort)}
     if route["route"] != "contraction":
         route["covers"] = find_domain_covers(domain_goals((), claim.region), effort)
     return Finding("proved", {"orbits": [entry]}, {"orbits": [evidence], **route})
@@ -166,7 +173,7 @@ def _settle(stated: Claim, claim: Claim, effort: Effort) -> Finding:
 
 def find(claim: Claim, effort: Effort) -> Finding:
     find_domain_covers(domain_goals((), claim.region), effort)  # for the clear reason, should `where` be undefined
-    if funnel := find_funnel(claim, effort):
+    if not claim.model.extras and (funnel := find_funnel(claim, effort)):
         with suppress(Undecided):  # its box may hold other attractors that the region does not reach
             finding = _settle(claim, funnel[0], effort)
             return replace(

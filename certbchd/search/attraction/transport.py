@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 from scipy.linalg import schur
 
-from ...checker.attraction.attraction import CARRIED, Frame, Stage
+from ...checker.attraction.transport import CARRIED, Carried, Frame, Stage
 from ...checker.equations.exclusion import Boxes
 from ...checker.regions.signs import OUTSIDE, SignTest
 from ...core.arithmetic import Arithmetic, Flags, Floats, Intervals
-from ...core.flow.transport import midpoints, period_legs
+from ...core.flow.transport import midpoints
 from ...core.problem.claims import Claim
 from ..effort import Effort, Undecided
 from ..floats import box_samples, region_samples
 from ..frontier import Frontier, Splitter
+from ..periodic.arcs import Halts
 from ..periodic.branches import ProvedPiece
-from ..periodic.cells import base_plan, least_wrapping, overestimates, state_scale
-from ..periodic.meshes import Levels, step_cost
-from ..periodic.simulation import Escapes, Simulator
+from ..periodic.carriers import Carrier
+from ..periodic.cells import overestimates
 from ..regions.metrics import balanced_axes
 from ..writing import floats_text, plan_json, point_text, shortened
 
@@ -32,21 +32,34 @@ _FRAMES = ((1.0, 0.6), (0.2, 0.85), (0.08, 0.85))  # margins, each with the shri
 
 
 class _Probe:
-    def __init__(self, stage: Stage, splitter: Splitter) -> None:
-        self.stage, self.splitter = stage, splitter
+    def __init__(self, stage: Stage, splitter: Splitter, is_trap: bool) -> None:
+        self.stage, self.splitter, self.is_trap = stage, splitter, is_trap
 
     def probe(self, arithmetic: Arithmetic, level: int, lower: Floats, upper: Floats) -> tuple[np.ndarray, ...]:
         """Whether each box arrives with room to spare; if not, an axis; and whether even its centre misses."""
 
         def derivative(lower: Floats, upper: Floats) -> tuple[Flags, Intervals]:
-            valid, matrix, _ = self.stage.carry(arithmetic, level, lower, upper)
-            return valid, matrix[:, :, :-1]
+            smaller = self.stage.carry(arithmetic, level, lower, upper)
+            return smaller.images.valid, smaller.slopes[_worst_strands(smaller)]
 
-        valid, matrix, reach = self.stage.carry(arithmetic, level, lower, upper)
-        scores = overestimates(derivative, valid, matrix[:, :, :-1], lower, upper)
-        least, most = matrix[:, :, -1].bounds()
-        misses = valid & ((least > 1) | (most < -1)).any(1)
-        return valid & (reach < 0.99), self.splitter.axes(lower, upper, scores), misses
+        carried = self.stage.carry(arithmetic, level, lower, upper)
+        images, worst, reach = carried.images, _worst_strands(carried), carried.largest(carried.reach)
+        scores = overestimates(derivative, images.valid, carried.slopes[worst], lower, upper)
+        # Where solutions part, all that helps is an image that is smaller in every way.
+        parted = images.valid & ~images.is_smooth
+        scores[parted] = (carried.slopes[worst].magnitude().sum(1) * (upper - lower))[parted]
+        least, most = carried.centres[worst].bounds()
+        misses = images.is_smooth & ((least > 1) | (most < -1)).any(1)
+        if self.is_trap:
+            reach = np.maximum(reach, self.stage.lipschitz(carried))
+        return reach < 0.99, self.splitter.axes(lower, upper, scores), misses
+
+
+def _worst_strands(carried: Carried) -> np.ndarray:
+    """For each box, the strand that reaches farthest."""
+    worst, order = np.zeros(len(carried.images.valid), int), np.argsort(carried.reach, kind="stable")
+    worst[carried.images.boxes[order]] = order
+    return worst
 
 
 def _spectral_radius(matrix: Floats) -> float:
@@ -63,16 +76,15 @@ def _directions(monodromy: Floats, scale: Floats) -> Floats:
 
 
 class _Route:
-    def __init__(self, claim: Claim, simulator: Simulator, pieces: list[ProvedPiece], effort: Effort) -> None:
-        self.claim, self.simulator, self.effort, self.size = claim, simulator, effort, simulator.size
-        self.legs = period_legs(claim.model)
-        scale = self.scale = state_scale(claim, effort)
-        self.starts = np.concatenate([piece.shots.start[0] for piece in pieces])
-        self.monodromy = pieces[len(pieces) // 2].shots.monodromy[0].mean(0)
+    def __init__(self, claim: Claim, carrier: Carrier, pieces: list[ProvedPiece], effort: Effort) -> None:
+        self.claim, self.carrier, self.effort, self.size = claim, carrier, effort, carrier.size
+        scale = self.scale = carrier.scale
+        self.starts = np.concatenate([piece.shot.start for piece in pieces])
+        self.monodromy = pieces[len(pieces) // 2].shot.monodromy.mean(0)
         self.gain = max(1 - _spectral_radius(self.monodromy), 1e-3)
         # Wide boxes want short steps anyway, so a low order serves unless errors pile up over many periods.
-        plan = base_plan(self.legs, 5 if self.gain > 0.3 else 7, claim, scale, _TOLERANCE * self.gain, effort)
-        self.plan, self.units = least_wrapping(self.legs, plan, claim, scale, effort)
+        plan = carrier.base_plan(5 if self.gain > 0.3 else 7, _TOLERANCE * self.gain)
+        self.plan, self.units = carrier.least_wrapping(plan)
         self.directions = _directions(self.monodromy, scale)
         self.coupling = np.abs(np.linalg.solve(self.directions, self.monodromy @ self.directions))
         lower, upper = claim.region.outer(effort.exact)
@@ -80,6 +92,10 @@ class _Route:
             np.append(-np.ones(self.size), lower[self.size :]),
             np.append(np.ones(self.size), upper[self.size :]),
         )
+
+    def later(self, points: Floats, periods: int) -> Floats:
+        """Here a period is that of the solution, which may be several of the schedule's."""
+        return self.carrier.periods(points, periods * self.claim.periods)
 
     def inside(self, frame: Frame, points: Floats) -> Floats:
         """Coordinates in the frame."""
@@ -104,7 +120,7 @@ class _Route:
         """After the fewest periods that give a frame clearly smaller than `current`, whose points also come in."""
         done = 0
         for periods in _PERIODS:
-            points, done = self.simulator.periods(points, periods - done), periods
+            points, done = self.later(points, periods - done), periods
             for margin, shrinking in _FRAMES:
                 frame = self.frame_round(points, margin)
                 if self.extent(frame) < shrinking * (min(current, 0.5) if margin == 1 else current) and self.comes_in(
@@ -120,8 +136,8 @@ class _Route:
         radius = _spectral_radius(self.monodromy)
         periods = int(np.clip(math.log(0.02) / math.log(np.clip(radius, 0.01, 0.999)), 3, _PERIODS[-1]))
         try:
-            ends = self.simulator.periods(self.samples(frame)[: _SAMPLES // 3], periods)
-        except Escapes:
+            ends = self.later(self.samples(frame)[: _SAMPLES // 3], periods)
+        except Halts:
             return False
         coordinates, starts = self.inside(frame, ends), self.inside(frame, self.starts)
         return bool(((starts.min(0) - 0.3 < coordinates) & (coordinates < starts.max(0) + 0.3)).all())
@@ -132,7 +148,7 @@ class _Route:
         for periods in _PERIODS:
             power = np.linalg.solve(frame.axes, np.linalg.matrix_power(self.monodromy, periods) @ frame.axes)
             if np.abs(power).sum(1).max() < 0.7:
-                points, done = self.simulator.periods(points, periods - done), periods
+                points, done = self.later(points, periods - done), periods
                 if np.abs(self.inside(frame, points)).max() < 0.85 + 0.1 * bool(self.claim.model.ranges):
                     return periods
         return None
@@ -145,10 +161,10 @@ class _Route:
         frame = source or Frame(np.zeros(self.size), np.eye(self.size))
         to_states = np.eye(len(root[0]), len(root[0]) + 1)
         to_states[: self.size, : self.size], to_states[: self.size, -1] = frame.axes, frame.origin
-        stage = Stage(self.claim.model, self.plan, self.units, frame, target, periods)
-        probe, frontier = _Probe(stage, Splitter(*root, resolution=2.0**-20)), Frontier(*root)
+        periods *= self.claim.periods
+        stage = Stage(self.carrier.automaton, self.plan, self.units, frame, target, periods)
+        probe, frontier = _Probe(stage, Splitter(*root, resolution=2.0**-20), is_trap=source is target), Frontier(*root)
         tolerance = _TOLERANCE * self.gain * min(1.0, 2 * self.extent(target))
-        levels = Levels(self.legs, self.plan, self.scale, tolerance, self.effort, most=10)
         region = SignTest([], self.claim.region)
         while len(frontier):
             if frontier.count + len(frontier) > most_boxes:
@@ -161,7 +177,7 @@ class _Route:
             arithmetic = self.effort.context().arithmetic
             needed = np.ones(len(lower), bool) if source else ~region.outside(arithmetic.boxes(lower, upper))
             matters = needed.copy() if source else ~region.outside(arithmetic.points(centres))
-            efforts = np.where(needed, levels.of_points(centres, periods), -2)
+            efforts = np.where(needed, self.carrier.levels(self.plan, centres, tolerance, 10, periods), -2)
             failed = matters & (efforts == -1)
             efforts[efforts == -1] = 0
             axes = np.zeros(len(lower), int)
@@ -169,7 +185,7 @@ class _Route:
             for level in range(efforts.max() + 2):
                 chosen = np.flatnonzero(needed & (efforts <= level) & (level <= efforts + 1))
                 if len(chosen):
-                    context = self.effort.context(step_cost(self.legs, self.plan) * periods * len(chosen) * 2**level)
+                    context = self.effort.context(self.carrier.cost(self.plan) * periods * len(chosen) * 2**level)
                     arrives, axes[chosen], misses = context.map(probe.probe, level, lower[chosen], upper[chosen])
                     nodes[chosen], needed[chosen] = np.where(arrives, -(CARRIED + level), axes[chosen]), ~arrives
                     failed[chosen] |= misses & matters[chosen]
@@ -188,8 +204,8 @@ class _Missed(Exception):
         self.points = points
 
 
-def find_stages(claim: Claim, simulator: Simulator, pieces: list[ProvedPiece], effort: Effort) -> dict[str, Any]:
-    route = _Route(claim, simulator, pieces, effort)
+def find_stages(claim: Claim, carrier: Carrier, pieces: list[ProvedPiece], effort: Effort) -> dict[str, Any]:
+    route = _Route(claim, carrier, pieces, effort)
     frames: list[Frame] = []
     stages: list[dict[str, Any]] = []
     points, misses = region_samples(claim.region, 4 * _SAMPLES), 0
@@ -220,10 +236,8 @@ def find_stages(claim: Claim, simulator: Simulator, pieces: list[ProvedPiece], e
                 continue
             frames.append(following[0])
             points = route.samples(following[0])
-    except Escapes:
-        raise Undecided(
-            "a simulated solution from the region blows up, leaves the domain or is too stiff; shrink the region"
-        ) from None
+    except Halts as halt:
+        raise Undecided(f"in a simulation from the region, {halt.cause}; shrink the region") from None
     place = point_text(claim.model.names, points[-1])
     raise Undecided(
         f"validated integration does not carry the solutions near {place} to the periodic one; shrink the region"

@@ -9,15 +9,19 @@ from typing import Any
 import numpy as np
 
 from ...checker.equations.exclusion import Boxes
-from ...checker.periodic.shooting import Shots, cyclic_matrix, shooting_for
+from ...checker.periodic.branch import Branch
+from ...checker.periodic.course import Course
+from ...checker.periodic.cyclic import rough_solution
+from ...checker.periodic.shooting import Aim, Miss, Shot, shooting_for
 from ...core.arithmetic import Floats
-from ...core.arithmetic.matrices import rough_inverse
+from ...core.errors import Rejected
 from ...core.flow.transport import midpoints
-from ...core.problem.claims import Claim
+from ...core.problem.claims import FIGURES, Claim
 from ..effort import Effort
-from ..writing import box_json, floats_text, shortened
-from .meshes import mesh_along, step_cost
-from .simulation import Loop
+from ..floats import box_samples
+from ..writing import box_json, floats_text, interval_json, shortened
+from .layouts import Layout, SpreadTooFar
+from .loops import Loop
 from .spectrum import Spectrum, best_spectrum
 
 
@@ -33,58 +37,56 @@ class Guess:
 
 @dataclass
 class ProvedPiece:
-    piece: Boxes
-    guess: Guess
-    radii: Floats
-    shots: Shots  # of one row
+    aim: Aim
+    shot: Shot
     spectrum: Spectrum
+    scale: Floats
 
     def json(self) -> dict[str, Any]:
-        parts = {"nodes": self.guess.nodes, "drifts": self.guess.drifts, "radii": self.radii}
-        return {
-            key: floats_text(value)
-            for key, value in (parts | {"basis": self.spectrum.basis, "weights": self.spectrum.weights}).items()
-        }
+        parts = {"nodes": self.aim.nodes, "drifts": self.aim.drifts, "radii": self.aim.radii}
+        parts |= {"basis": self.spectrum.basis, "weights": self.spectrum.weights}
+        return {key: floats_text(value) for key, value in parts.items()}
+
+
+def branch_of(pieces: list[ProvedPiece]) -> Branch:
+    return Branch([piece.aim for piece in pieces], [piece.shot for piece in pieces])
 
 
 class Prover:
-    """Proves the solutions near `loops`, which are one solution at several parameter values, on one mesh."""
+    """Proves the solutions near a loop, on parts of one piece of the ranges, with one plan."""
 
-    def __init__(self, claim: Claim, loops: list[Loop], effort: Effort) -> None:
-        self.claim, self.effort, self.loop = claim, effort, loops[0]
-        self.shooting = shooting_for(claim.model, tuple(formulas for _, formulas in claim.means))
-        self.scale = np.max([loop.scale for loop in loops], 0)
+    def __init__(self, claim: Claim, loop: Loop, piece: Boxes, effort: Effort) -> None:
+        """Raises SpreadTooFar if no one plan serves the piece."""
+        self.effort, self.loop, self.shooting = effort, loop, shooting_for(claim)
+        corners = box_samples(*piece, 4)[1 : 1 + min(2 ** len(piece[0]), 4) * bool(len(piece[0]))]
+        others = [loop.continued(corner) for corner in corners]
+        if loop.simulator.switches and not all(others):
+            raise SpreadTooFar
         order, tolerance = (10, 1e-9) if claim.model.ranges else (20, 2e-17)
-        self.plan = mesh_along(self.shooting.legs, loops, order, tolerance, effort)
-        self.cost = step_cost(self.shooting.legs, self.plan)
-
-    def first_guess(self) -> Guess:
-        shares = [
-            (phase, sum(leg[:k]) / sum(leg)) for phase, leg in enumerate(self.plan.weights) for k in range(len(leg))
-        ]
-        nodes = np.array([self.loop.at(*share) for share in shares])
-        return Guess(nodes, np.zeros((*nodes.shape, len(self.loop.parameters))), self.loop.parameters)
+        layout = Layout([loop, *filter(None, others)], order, tolerance, effort)
+        self.plan, self.cost, self.scale = layout.plan, layout.cost, layout.scale
+        self.first_guess = Guess(layout.nodes, np.zeros((*layout.nodes.shape, len(piece[0]))), loop.parameters)
+        self.failure = ""  # why the last attempt failed
 
     def polished(self, guess: Guess, parameters: Floats) -> Guess | None:
-        """Newton's method on the very steps that the proof will take."""
+        """Newton's method on the very parts that the proof will take."""
         nodes, size, previous = guess.at(parameters), self.shooting.size, math.inf
         for _ in range(10):
-            arithmetic = self.effort.context(self.cost).arithmetic
-            still = arithmetic.points(0 * nodes)
-            valid, changes, derivatives, _ = self.shooting.steps(
-                arithmetic, self.plan, nodes, still, parameters, parameters
+            points = self.effort.context(self.cost).arithmetic.points(
+                np.hstack([nodes, np.tile(parameters, (len(nodes), 1))])
             )
-            if not valid.all():
+            try:
+                course = Course(self.shooting.automaton, self.plan, points, points)
+            except Rejected as rejection:
+                self.failure = str(rejection)
                 return None
-            slopes = derivatives.middle()[:, :size]
-            inverse = rough_inverse(cyclic_matrix(slopes[:, :, :size])[None])[0]
-            step = (inverse @ (changes.middle()[:, :size] + (nodes - np.roll(nodes, -1, 0))).ravel()).reshape(
-                nodes.shape
-            )
-            nodes, error = nodes - step, np.abs(step / self.scale).max()
+            slopes, gaps = course.derivatives.middle()[:, :size], course.changes.middle()[:, :size]
+            right = np.concatenate([(gaps + (nodes - np.roll(nodes, -1, 0)))[..., None], slopes[:, :, size:]], 2)
+            solution = rough_solution(slopes[:, :, :size], right)
+            nodes, error = nodes - solution[..., 0], np.abs(solution[..., 0] / self.scale).max()
             if error < (1e-5 if len(parameters) else 1e-8):
-                drifts = -(inverse @ slopes[:, :, size:].reshape(nodes.size, -1)).reshape(guess.drifts.shape)
-                return Guess(shortened(nodes, 10) if len(parameters) else nodes, shortened(drifts, 6), parameters)
+                drifts = shortened(-solution[..., 1:], 6)
+                return Guess(shortened(nodes, 10) if len(parameters) else nodes, drifts, parameters)
             if not error < previous:
                 return None
             previous = error
@@ -93,23 +95,31 @@ class Prover:
     def prove(self, guess: Guess, piece: Boxes) -> ProvedPiece | None:
         radii = np.broadcast_to((1e-8 if len(piece[0]) else 1e-11) * self.scale, guess.nodes.shape)
         for _ in range(6):
-            radii, context = shortened(radii, 2), self.effort.context(self.cost)
-            arrays = (array[None] for array in (*piece, guess.nodes, guess.drifts, radii))
-            shots = Shots(*context.map(self.shooting.shoot, self.plan, *arrays))
-            errors = np.abs(shots.errors[0]).max(0)
+            aim = Aim(*piece, self.plan, guess.nodes, guess.drifts, shortened(radii, 2))
+            arithmetic = self.effort.context(self.cost).arithmetic
+            shot = self.shooting.shoot(arithmetic, aim, with_extremes=False)
+            if isinstance(shot, Miss) and shot.errors is None:
+                self.failure = shot.reason.partition(", as ")[2]
+                return None
+            errors = shot.errors if isinstance(shot, Miss) else np.abs(shot.errors).max(0)
+            assert errors is not None
             # Room between the two boxes lets neighbouring pieces be joined, and a coarser arithmetic check this one.
-            if shots.exists[0] and (errors < 0.6 * radii).all():
-                return ProvedPiece(
-                    piece, guess, radii, shots, best_spectrum(context.arithmetic, shots.monodromy[0], self.scale)
-                )
+            if isinstance(shot, Shot) and (errors < 0.6 * aim.radii).all():
+                if self.shooting.signs:
+                    shot = self.shooting.shoot(self.effort.context(10 * self.cost).arithmetic, aim)
+                assert isinstance(shot, Shot)
+                return ProvedPiece(aim, shot, best_spectrum(arithmetic, shot.monodromy, self.scale), self.scale)
             if not (errors < 1e3 * self.scale).all():
                 break
-            radii = np.maximum(radii, 3 * errors.max(0))
+            radii = np.maximum(aim.radii, 3 * errors.max(0))
         return None
 
-    def attempt(self, lower: Floats, upper: Floats, guess: Guess) -> tuple[ProvedPiece | None, Guess]:
+    def attempt(self, lower: Floats, upper: Floats, guess: Guess) -> tuple[ProvedPiece | None, Guess | None]:
+        """The proof, and the guess for the piece's centre; or None for each."""
+        self.effort.progress("proving a periodic solution", 0.0)
+        self.failure = ""
         better = self.polished(guess, midpoints(lower, upper))
-        return (self.prove(better, (lower, upper)), better) if better else (None, guess)
+        return self.prove(better, (lower, upper)) if better else None, better
 
 
 def _padded(ends: Floats, floor: Floats | float, share: float) -> Boxes:
@@ -118,17 +128,24 @@ def _padded(ends: Floats, floor: Floats | float, share: float) -> Boxes:
     return (ends[:, 0] - room).min(0), (ends[:, 1] + room).max(0)
 
 
-def entry_json(claim: Claim, pieces: list[ProvedPiece], scale: Floats) -> dict[str, Any]:
+def entry_json(claim: Claim, pieces: list[ProvedPiece]) -> dict[str, Any]:
     digits, share = (3, 0.03) if claim.model.ranges else (2, 0.5)
-    starts, means = (np.concatenate([getattr(piece.shots, name) for piece in pieces]) for name in ("start", "means"))
-    discs = np.array([(piece.spectrum.lower, piece.spectrum.upper) for piece in pieces])
+    starts, figures, slack, times = (
+        np.array([getattr(piece.shot, name) for piece in pieces])
+        for name in ("start", "figures", "slack", "switchings")
+    )
+    discs, scale = np.array([(piece.spectrum.lower, piece.spectrum.upper) for piece in pieces]), pieces[0].scale
     start_room = np.minimum(2e-11 * scale, 3e-13 * np.maximum(1, np.abs(starts[:, 0]) / 3))
-    mean_room = 2e-12 * np.abs(means).max(1) + min(2e-11 * scale.max(), 1e-12)
+    figure_room = 2e-12 * np.abs(figures).max(1) + min(2e-11 * scale.max(), 1e-12) + 2 * slack
     multipliers = zip(*_padded(discs, 1e-12 * np.abs(discs).max(), 2 * share), strict=True)
     stabilities = {piece.spectrum.stability for piece in pieces}
+    boxes = box_json(claim.figure_names, *_padded(figures, figure_room, share), digits)
     return {
         "start": box_json(claim.model.states, *_padded(starts, start_room, share), digits),
         "multipliers": [box_json(("re", "im"), *ends, digits) for ends in multipliers],
         "stability": stabilities.pop() if len(stabilities) == 1 else "unknown",
-        "means": box_json([name for name, _ in claim.means], *_padded(means, mean_room, share), digits),
+        **{key: {name: boxes[name] for name, _ in getattr(claim, key)} for key in FIGURES},
+        "switchings": [
+            interval_json(*ends, digits) for ends in zip(*_padded(times, 1e-12 * times[:, 1], share), strict=True)
+        ],
     }

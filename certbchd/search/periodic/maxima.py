@@ -13,7 +13,8 @@ import numpy as np
 from ...checker.equations.exclusion import Boxes
 from ...checker.periodic import remainder as rule
 from ...core.arithmetic import Arithmetic, Floats
-from ...core.flow.transport import Plan, midpoints
+from ...core.flow.plans import Plan
+from ...core.flow.transport import midpoints
 from ..effort import Effort, Undecided
 from ..frontier import Frontier, Splitter
 from ..writing import plan_json, point_text

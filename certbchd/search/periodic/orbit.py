@@ -3,54 +3,46 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ...checker.periodic import orbit as rule
+from ...checker.periodic.demands import requirements
+from ...checker.periodic.shooting import shooting_for
 from ...core.arithmetic import Floats
+from ...core.flow.instants import GRAZING
 from ...core.flow.transport import midpoints
-from ...core.problem.claims import Claim
+from ...core.problem.claims import FIGURES, Claim
 from ...core.problem.region import Region
 from ..effort import Effort, Finding, Undecided
 from ..equations.zeros import equations_of, existence_box
-from ..floats import approximate, box_samples
 from ..pieces import partition
 from ..writing import box_json, floats_text, interval_json, plan_json, point_text
-from .branches import Guess, ProvedPiece, Prover, entry_json
-from .simulation import Escapes, Loop, Simulator
-from .starts import candidates, none_found, truncation_zero
+from .branches import Guess, ProvedPiece, Prover, branch_of, entry_json
+from .layouts import SpreadTooFar
+from .loops import Loop
+from .simulation import Simulator
+from .starts import Starts, truncation_zero
 
 _MOST_CANDIDATES = 6
 
 
 def _verdict(claim: Claim, proved: ProvedPiece, effort: Effort) -> str:
-    means = proved.shots.means
-    room = (means[:, 1:] - means[:, :1]) * np.array([[-0.03], [0.03]])
-    holds, fails = rule.requirements(claim, effort.exact, means + room, proved.piece[0][None], proved.piece[1][None])
+    shot, outward = proved.shot, np.array([[-1], [1]])
+    wider = {
+        name: ends + outward * (0.03 * (ends[1] - ends[0]) + shot.slack)
+        for name, ends in (("levels", shot.levels), ("figures", shot.figures))
+    }
+    holds, fails = requirements(claim, effort.exact, proved.aim, replace(shot, **wider))
     stability, wanted = proved.spectrum.stability, {None: None, True: "stable", False: "unstable"}[claim.stable]
+    if claim.kind == "orbit" and rule.has_box(claim) and not rule.starts_in_box(claim, shot.start, effort.exact):
+        return "unknown"
     if fails.any() or (wanted and stability not in (wanted, "unknown")):
         return "refuted"
     return "proved" if holds.all() and wanted in (None, stability) else "unknown"
-
-
-def continued(loop: Loop, parameters: Floats) -> Loop | None:
-    """The same solution at other parameter values."""
-    origin = loop.parameters
-    for share in (0.25, 0.5, 0.75, 1.0):
-        try:
-            moved = Loop(loop.simulator, loop.nodes, origin + share * (parameters - origin)).closed()
-        except (Escapes, np.linalg.LinAlgError):
-            return None
-        if not moved:
-            return None
-        loop = moved
-    return loop
-
-
-def prover_for(claim: Claim, loop: Loop, piece: tuple[Floats, Floats], effort: Effort) -> Prover:
-    corners = box_samples(*piece, 4)[1 : 5 if len(piece[0]) else 1]
-    return Prover(claim, [loop, *filter(None, (continued(loop, corner) for corner in corners))], effort)
 
 
 class _Truncation:
@@ -60,19 +52,54 @@ class _Truncation:
         self.claim, self.effort = claim, effort
         self.form, self.equations = equations_of(claim)
 
-    def box(self, proved: ProvedPiece, scale: Floats) -> tuple[Floats, Floats] | None:
+    def box(self, proved: ProvedPiece) -> tuple[Floats, Floats] | None:
         assert self.claim.order
-        start, parameters = proved.guess.nodes[0], proved.guess.parameters
-        zero = truncation_zero(self.claim.model, self.claim.order, self.form, start, parameters)
+        aim = proved.aim
+        zero = truncation_zero(self.claim.model, self.claim.order, self.form, aim.nodes[0], aim.centre)
         if zero is None:
             return None
         for _ in range(2):
-            point = np.concatenate([zero, parameters])[None]
+            point = np.concatenate([zero, aim.centre])[None]
             linear = self.equations.linearise(self.effort.exact, 0, point, point)
             zero = zero - np.linalg.pinv(linear.slopes.middle()[0, :, : len(zero)]) @ linear.values.middle()[0]
-        return existence_box(
-            self.equations, zero, linear, proved.piece, 2e-13 * np.minimum(1000 * scale, 1), self.effort
-        )
+        floor = 2e-13 * np.minimum(1000 * proved.scale, 1)
+        return existence_box(self.equations, zero, linear, (aim.lower, aim.upper), floor, self.effort)
+
+
+@dataclass
+class _Hint:
+    """What a piece hands on to its halves."""
+
+    loop: Loop
+    prover: Prover | None = None
+    guess: Guess | None = None
+
+
+def _prove_piece(
+    claim: Claim, lower: Floats, upper: Floats, hint: _Hint, effort: Effort
+) -> tuple[ProvedPiece | None, _Hint]:
+    """With the plan of a larger piece for as long as that fits the centre, since pieces of one plan join easily."""
+    if hint.prover and hint.guess:
+        proved, guess = hint.prover.attempt(lower, upper, hint.guess)
+        if guess or not hint.loop.simulator.switches:
+            return proved, replace(hint, guess=guess or hint.guess)
+    centre = midpoints(lower, upper)
+    loop = hint.loop if (hint.loop.parameters == centre).all() else hint.loop.continued(centre)
+    try:
+        prover = loop and Prover(claim, loop, (lower, upper), effort)
+    except SpreadTooFar:
+        prover = None
+    if not (loop and prover):
+        return None, _Hint(loop or hint.loop)
+    proved, guess = prover.attempt(lower, upper, prover.first_guess)
+    return proved, _Hint(loop, prover, guess or prover.first_guess)
+
+
+def _why_not(loop: Loop, prover: Prover | None) -> str:
+    """Of a solution without ranges."""
+    if loop.simulator.switches and prover and prover.failure:
+        return f"{prover.failure}; the solution may lie on a switching surface there, or two switchings coincide"
+    return "it may not be isolated, or have a multiplier at or very near 1"
 
 
 def prove_branch(
@@ -80,82 +107,93 @@ def prove_branch(
 ) -> tuple[str, dict[str, Any], dict[str, Any], list[ProvedPiece]]:
     """The verdict on the claim's demands, the entry of `orbits`, its evidence, and the pieces."""
     model, ranges = claim.model, Region.of(claim.model.ranges).outer(effort.exact)
-    prover = prover_for(claim, loop, ranges, effort)
     truncation = _Truncation(claim, effort) if claim.order else None
     start = point_text(model.states, loop.nodes[0])
+    if (time := loop.grazing_time()) is not None:
+        raise Undecided(
+            f"a periodic solution starts near {start}, but {GRAZING} at about t = {time:.6g}, so that the period map "
+            "is not smooth there; move the threshold a little"
+        )
 
-    def attempt(lower: Floats, upper: Floats, guess: Guess) -> tuple[tuple | None, Guess]:
-        proved, guess = prover.attempt(lower, upper, guess)
+    def attempt(lower: Floats, upper: Floats, hint: _Hint) -> tuple[tuple | None, _Hint]:
+        proved, hint = _prove_piece(claim, lower, upper, hint, effort)
         verdict = _verdict(claim, proved, effort) if proved else None
-        zero = truncation.box(proved, prover.scale) if truncation and proved else None
+        zero = truncation.box(proved) if truncation and proved else None
         if model.ranges:
             if verdict == "refuted":
-                raise Undecided(
-                    f"a demand fails near {point_text(model.ranged, lower)}", suspect=midpoints(lower, upper)
-                )
+                place = point_text(model.ranged, lower)
+                raise Undecided(f"a demand fails near {place}", suspect=midpoints(lower, upper))
             is_wide = ((upper - lower) > (ranges[1] - ranges[0]) / 64).any()
-            if (
-                verdict != "proved"
-                or (truncation and not zero)
-                or (proved and proved.spectrum.stability == "unknown" and is_wide)
-            ):
-                return None, guess
+            is_vague = proved and proved.spectrum.stability == "unknown" and is_wide
+            if verdict != "proved" or (truncation and not zero) or is_vague:
+                return None, hint
         elif not proved:
-            cause = "it may not be isolated, or have a multiplier at or very near 1"
+            cause = _why_not(loop, hint.prover)
             raise Undecided(
                 f"Krawczyk's test fails for the periodic solution near {start}: {cause}", effort.uses_binary64
             )
         elif verdict == "unknown":
-            figures = entry_json(claim, [proved], prover.scale)
+            entry = entry_json(claim, [proved])
+            figures = "".join(f", {key} {entry[key]}" for key in FIGURES if entry[key])
             raise Undecided(
                 f"a periodic solution starts near {start}, but its enclosures do not decide the claim's demands "
-                f"(stability {figures['stability']}, means {figures['means']}); leave them a margin"
+                f"(stability {entry['stability']}{figures}); leave them{' and the box' * rule.has_box(claim)} a margin"
             )
         elif truncation and not zero:
             raise Undecided(
                 f"a periodic solution starts near {start}, but F_{claim.order} has no simple zero near it; drop `order`"
             )
-        return (proved, verdict, zero), guess
+        return (proved, verdict, zero), hint
 
-    tree, outcomes = partition(model, effort, attempt, prover.first_guess())
+    tree, outcomes = partition(model, effort, attempt, _Hint(loop))
     pieces = [proved for proved, _, _ in outcomes]
-    entry = entry_json(claim, pieces, prover.scale)
-    evidence: dict[str, Any] = {
-        "plan": plan_json(prover.plan),
-        "partition": tree,
-        "pieces": [piece.json() for piece in pieces],
-    }
+    if len({piece.shot.switchings.shape for piece in pieces}) > 1:
+        raise Undecided("the number of switchings varies over the ranges; narrow them")
+    entry, plan = entry_json(claim, pieces), pieces[0].aim.plan
+    listed = [
+        piece.json() | ({} if piece.aim.plan == plan else {"plan": plan_json(piece.aim.plan)}) for piece in pieces
+    ]
+    evidence: dict[str, Any] = {"plan": plan_json(plan), "partition": tree, "pieces": listed}
     if truncation:
-        zeros, starts = (
-            np.array([zero for _, _, zero in outcomes]),
-            np.concatenate([piece.shots.start for piece in pieces]),
-        )
-        least, most = rule.distances(effort.exact, (zeros[:, 0], zeros[:, 1]), starts)
-        room = 1e-12 * prover.scale.max() + 0.03 * (most - least)
+        zeros = np.array([zero for _, _, zero in outcomes])
+        least, most = rule.distances(effort.exact, (zeros[:, 0], zeros[:, 1]), branch_of(pieces).starts)
+        room = 1e-12 * pieces[0].scale.max() + 0.03 * (most - least)
         entry["zero"] = box_json(model.states, zeros[:, 0].min(0), zeros[:, 1].max(0))
         entry["truncation_error"] = interval_json(max(least - room, 0.0), most + room)
         evidence["form"] = truncation.form
-        for piece, zero in zip(evidence["pieces"], zeros, strict=True):
+        for piece, zero in zip(listed, zeros, strict=True):
             piece["zero"] = floats_text(zero)
     return outcomes[0][1], entry, evidence, pieces
 
 
+def _promising_first(claim: Claim, loops: Iterator[Loop]) -> Iterator[Loop]:
+    """Those that seem to have the wrong stability, or a shorter period, wait until no other turns up."""
+    waiting = []
+    for loop in loops:
+        flaws = (claim.stable is not None and loop.is_stable() != claim.stable, loop.repeats_sooner())
+        if any(flaws):
+            waiting.append((flaws, loop))
+        else:
+            yield loop
+    yield from (loop for _, loop in sorted(waiting, key=lambda pair: pair[0]))
+
+
 def find(claim: Claim, effort: Effort) -> Finding:
-    model, simulator = claim.model, Simulator(claim.model)
-    parameters = midpoints(*Region.of(model.ranges).outer(effort.exact))
-    near = approximate([formula.expr for formula in claim.near]) if claim.near else None
+    parameters = midpoints(*Region.of(claim.model.ranges).outer(effort.exact))
+    starts = Starts(claim, Simulator(shooting_for(claim).automaton), parameters)
     refutation, undecided = None, None
+    effort.progress("looking for a periodic solution", 0.0)
     # The claim is that such a solution exists, so one that breaks a demand counts only if no other turns up.
-    for loop in itertools.islice(candidates(model, simulator, near, parameters), _MOST_CANDIDATES):
+    for loop in itertools.islice(_promising_first(claim, starts.candidates()), _MOST_CANDIDATES):
         try:
             verdict, entry, evidence, _ = prove_branch(claim, loop, effort)
         except Undecided as error:
             undecided = undecided or error
-            continue
-        finding = Finding(verdict, {"orbits": [entry]}, evidence)
-        if verdict == "proved":
-            return finding
-        refutation = refutation or finding
+        else:
+            if verdict == "proved":
+                return Finding(verdict, {"orbits": [entry]}, evidence)
+            refutation = refutation or Finding(verdict, {"orbits": [entry]}, evidence)
+        effort.progress("looking for a periodic solution", 0.0)
     if refutation and not undecided:
         return refutation
-    raise undecided or none_found(model, simulator, near, parameters)
+    raise undecided or starts.none_found()

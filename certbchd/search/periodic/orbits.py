@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from copy import copy
 from functools import partial
 from typing import Any
@@ -10,9 +11,10 @@ import numpy as np
 
 from ...checker.equations.exclusion import Boxes
 from ...checker.equations.newton import Linear, newton
-from ...checker.periodic.orbits import WAYS, FixedPoints
+from ...checker.periodic.orbits import WAYS, FixedPoints, HybridFixedPoints, fixed_points
+from ...checker.periodic.shooting import shooting_for
 from ...core.arithmetic import Arithmetic, Flags, Floats, Intervals
-from ...core.flow.transport import midpoints, period_legs
+from ...core.flow.transport import midpoints
 from ...core.problem.claims import Claim
 from ..effort import Effort, Finding, Undecided
 from ..equations.roots import PieceTooWide, Pruner, Root, RootSearch
@@ -20,18 +22,20 @@ from ..equations.zeros import in_order, piece_box, undecided_json, verdict_on_co
 from ..frontier import Splitter
 from ..pieces import partition
 from ..writing import boxes_text, floats_text, plan_json, point_text
-from .branches import entry_json
-from .cells import base_plan, least_wrapping, overestimates, state_scale
-from .meshes import step_cost, truncation_errors
-from .orbit import prover_for
-from .simulation import Simulator, loops_from
+from .branches import Prover, entry_json
+from .carriers import Carrier
+from .cells import overestimates
+from .layouts import SpreadTooFar
+from .loops import loops_from
+from .meshes import truncation_errors
+from .simulation import Simulator
 
 _ORDER, _TOLERANCE = 6, 1e-4
 _MOST_HALVINGS = 6
 
 
 class _FlowPruner(Pruner):
-    def __init__(self, equations: FixedPoints, splitter: Splitter, scale: Floats) -> None:
+    def __init__(self, equations: FixedPoints | HybridFixedPoints, splitter: Splitter, scale: Floats) -> None:
         super().__init__(equations, splitter)
         self.scale, self.level = scale[:, None], 0
 
@@ -60,12 +64,23 @@ class _FlowPruner(Pruner):
         return (np.where(excluded, 1.0, 3 + np.where(linear.valid, (8 * ratio) ** 2, 1e15)),)
 
 
+def _tolerances(lower: Floats, upper: Floats, scale: Floats) -> Floats:
+    return np.clip(1e-2 * ((upper - lower)[:, : len(scale)] / scale).max(1), 1e-10, _TOLERANCE)
+
+
+def _forward_levels(equations: HybridFixedPoints, carrier: Carrier, lower: Floats, upper: Floats) -> np.ndarray:
+    tolerances = 10 * _tolerances(lower, upper, carrier.scale)  # of a whole period, not of a step
+    halvings = carrier.levels(equations.plan, midpoints(lower, upper), tolerances, _MOST_HALVINGS, equations.periods)
+    return WAYS * np.where(halvings < 0, 2, halvings)
+
+
 class _Ways:
     """For each box, the level at which to run its solutions: the way that is least loose for the steps it takes."""
 
-    def __init__(self, equations: FixedPoints, pruner: _FlowPruner, scale: Floats, effort: Effort) -> None:
-        self.equations, self.pruner, self.scale, self.effort = equations, pruner, scale, effort
-        self.ways = range(WAYS if len(equations.legs) > 1 else 2)
+    def __init__(self, equations: FixedPoints, pruner: _FlowPruner, carrier: Carrier) -> None:
+        self.equations, self.pruner, self.scale, self.effort = equations, pruner, carrier.scale, carrier.effort
+        self.cost = carrier.cost(equations.plan) * equations.periods
+        self.ways = range(WAYS if len(equations.legs) > 1 or equations.halves_by_steps else 2)
 
     def halvings(self, way: int, points: Floats, tolerances: Floats, most: np.ndarray) -> np.ndarray:
         """∞ where more than `most` would be needed."""
@@ -73,15 +88,18 @@ class _Ways:
         for count in range(int(most.max()) + 1):
             if len(left := np.flatnonzero(np.isinf(found) & (count <= most))):
                 errors = np.zeros(len(left))
-                for legs, plan in self.equations.runs(way + WAYS * count):
-                    arithmetic = self.effort.context(step_cost(legs, plan) * len(left)).arithmetic
-                    errors = np.maximum(errors, truncation_errors(arithmetic, legs, plan, points[left], self.scale))
+                arithmetic, order = (
+                    self.effort.context(self.cost * 2**count * len(left)).arithmetic,
+                    self.equations.plan.order,
+                )
+                for run in self.equations.runs(arithmetic, way + WAYS * count):
+                    errors = np.maximum(errors, truncation_errors(arithmetic, run, order, points[left], self.scale))
                 found[left[errors <= tolerances[left]]] = count
         return found
 
     def __call__(self, lower: Floats, upper: Floats) -> np.ndarray:
         most, levels, best = np.full(len(lower), _MOST_HALVINGS), np.zeros(len(lower), int), np.full(len(lower), np.inf)
-        tolerances = np.clip(1e-2 * ((upper - lower)[:, : len(self.scale)] / self.scale).max(1), 1e-10, _TOLERANCE)
+        tolerances = _tolerances(lower, upper, self.scale)
         for way in self.ways:
             halvings = self.halvings(way, midpoints(lower, upper), tolerances, most)
             most = np.minimum(most, halvings + 1)
@@ -91,9 +109,7 @@ class _Ways:
                 level = way + WAYS * count
                 if not len(chosen):
                     continue
-                context = self.effort.context(
-                    step_cost(self.equations.legs, self.equations.plan) * len(chosen) * 2**count
-                )
+                context = self.effort.context(self.cost * len(chosen) * 2**count)
                 costs = context.map(self.pruner.looseness, level, lower[chosen], upper[chosen])[0] * 2**count
                 better = costs < best[chosen]
                 levels[chosen[better]], best[chosen[better]] = level, costs[better]
@@ -104,19 +120,23 @@ def _establish(
     claim: Claim, simulator: Simulator, piece: Boxes, effort: Effort, point: Floats, _: Linear
 ) -> Root | None:
     least, most = (ends[: simulator.size] for ends in claim.region.inner(effort.exact))
-    loop = next(loops_from(simulator, point, midpoints(*piece)), None)
+    loop = next(loops_from(simulator, point, midpoints(*piece), claim.periods), None)
     if not loop:
         return None
     try:
-        prover = prover_for(claim, loop, piece, effort)
+        prover = Prover(claim, loop, piece, effort)
     except Undecided:
         return None
-    proved, _guess = prover.attempt(*piece, prover.first_guess())
+    except SpreadTooFar:
+        if len(piece[0]):
+            raise PieceTooWide from None
+        return None
+    proved, _guess = prover.attempt(*piece, prover.first_guess)
     if proved:
-        lower, upper = proved.shots.start[0]
+        lower, upper = proved.shot.start
         room = 0.05 * (upper - lower) + 1e-13 * prover.scale
         if (least <= lower).all() and (upper <= most).all():
-            return Root(lower - room, upper + room, (prover, proved))
+            return Root(lower - room, upper + room, proved)
         if ((upper < least) | (most < lower)).any():
             return None
     if len(piece[0]):
@@ -125,19 +145,22 @@ def _establish(
 
 
 def find(claim: Claim, effort: Effort) -> Finding:
-    model, legs, simulator = claim.model, period_legs(claim.model), Simulator(claim.model)
-    scale = state_scale(claim, effort)
-    plan, units = least_wrapping(legs, base_plan(legs, _ORDER, claim, scale, _TOLERANCE, effort), claim, scale, effort)
-    equations = FixedPoints(model, plan, units)
+    model, simulator = claim.model, Simulator(shooting_for(claim).automaton)
+    carrier = Carrier(claim, simulator, effort)
+    plan, units = carrier.least_wrapping(carrier.base_plan(_ORDER, _TOLERANCE))
+    equations, cost = fixed_points(claim, plan, units), carrier.cost(plan) * claim.periods
     write = partial(_finding, claim, {"plan": plan_json(plan), "scale": floats_text(units)})
 
     def attempt(lower: Floats, upper: Floats, _: Any) -> tuple[RootSearch | None, None]:
         box = piece_box(claim, (lower, upper), effort)
-        pruner = _FlowPruner(equations, Splitter(*box, resolution=2.0**-20), scale)
+        pruner = _FlowPruner(equations, Splitter(*box, resolution=2.0**-20), carrier.scale)
         establish = partial(_establish, claim, simulator, (lower, upper), effort)
-        search = RootSearch(
-            pruner, box, effort, step_cost(legs, plan), establish, _Ways(equations, pruner, scale, effort)
+        levels: Callable[[Floats, Floats], np.ndarray] = (
+            _Ways(equations, pruner, carrier)
+            if isinstance(equations, FixedPoints)
+            else partial(_forward_levels, equations, carrier)
         )
+        search = RootSearch(pruner, box, effort, cost, establish, levels)
         search.keep_roots(claim, write)
         try:
             search.run(patience=200)
@@ -151,16 +174,11 @@ def find(claim: Claim, effort: Effort) -> Finding:
 def _finding(claim: Claim, integration: dict[str, Any], tree: dict[str, Any], searches: list[RootSearch]) -> Finding:
     model = claim.model
     count, undecided = in_order(searches, "periodic solutions"), searches[0].clusters()
-    entries = [
-        entry_json(
-            claim, [search.roots[index].evidence[1] for search in searches], searches[0].roots[index].evidence[0].scale
-        )
-        for index in range(count)
-    ]
+    entries = [entry_json(claim, [search.roots[index].evidence for search in searches]) for index in range(count)]
     pieces = [
         {
             "orbits": [
-                {"plan": plan_json(root.evidence[0].plan), "level": root.level, **root.evidence[1].json()}
+                {"plan": plan_json(root.evidence.aim.plan), "level": root.level, **root.evidence.json()}
                 for root in search.roots
             ],
             "uniqueness": boxes_text(*search.known()),

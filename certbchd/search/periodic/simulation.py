@@ -1,167 +1,178 @@
-"""The switched system in floats, by SciPy. Time runs from 0 to 1 over a period."""
+"""The switched system in floats: the same modes, jumps and crossings that the checker will see."""
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.integrate import solve_ivp
 
-from ...checker.periodic.shooting import cyclic_matrix
-from ...core import limits
-from ...core.algebra.calculus import flatten, jacobian
+from ...core.algebra.expression import Expr
 from ...core.arithmetic import Floats
-from ...core.problem.model import Model
-from ..floats import compiled
+from ...core.flow.crossings import saltation_tape
+from ...core.flow.instants import GRAZING, Automaton, Instant, Outcome, Stuck
+from ...core.flow.modes import Mode
+from ..floats import compiled, compiled_tape
+from .arcs import ESCAPES, Arc, FloatMode, Halts, solve
 
-_MOST_EVALUATIONS = 40_000
-
-
-class Escapes(Exception):
-    """A simulated solution blows up or leaves the domain, after this share of its span."""
-
-    def __init__(self, time: float) -> None:
-        self.time = time
+_MOST_CROSSINGS = 300  # in one phase
 
 
-def _integrate(rates: Callable[[Floats], Floats], start: Floats, span: float, tolerance: float, **options: Any) -> Any:
-    evaluations = 0
+@dataclass
+class Segment:
+    """A solution over a phase or a part of one. A jump that begins or ends it is listed with the state before it."""
 
-    def counted(time: float, state: Floats) -> Floats:
-        nonlocal evaluations
-        evaluations += 1
-        limits.checkpoint()
-        if evaluations > _MOST_EVALUATIONS:
-            raise Escapes(time)
-        return rates(state)
-
-    if not np.isfinite(rates(start)).all():
-        raise Escapes(0.0)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        floor = tolerance * 1e-3 * np.where(start == 0, 1.0, np.minimum(np.abs(start) + 1e-6, 1.0))
-        solution = solve_ivp(counted, (0, span), start, "DOP853", rtol=tolerance, atol=floor, **options)
-    if not solution.success or not (np.abs(solution.y[:, -1]) < 1e100).all():
-        raise Escapes(solution.t[-1])
-    return solution
+    end: Floats
+    slope: Floats | None
+    arcs: list[Arc] = field(default_factory=list)
+    first_jump: Floats | None = None
+    last_jump: Floats | None = None
 
 
 class Simulator:
-    def __init__(self, model: Model) -> None:
-        self.size, self.spans = len(model.states), [float(fraction.data) for fraction in model.fractions]
-        self.period = compiled(model.names, [model.period.expr])
-        fields = {mode: [model.period.expr * rate for rate in mode.components] for mode in model.modes}
-        plain = {mode: compiled(model.names, field) for mode, field in fields.items()}
-        linear = {mode: compiled(model.names, [*f, *flatten(jacobian(f, model.states))]) for mode, f in fields.items()}
-        self.fields, self.linearised = [plain[mode] for mode in model.modes], [linear[mode] for mode in model.modes]
+    def __init__(self, automaton: Automaton) -> None:
+        self.automaton, self.model = automaton, automaton.model
+        self.size, self.regimes = len(self.model.states), [automaton.regime(k) for k in range(len(self.model.phases))]
+        self.spans = [float(regime.clock.duration) for regime in self.regimes]
+        self.switches = any(own.events or any(expr.has_branches for expr in own.exprs) for own in self.regimes)
+        self.stuck: Halts | None = None  # the last time that the model did not say how to go on
+        self._made: dict[tuple, Any] = {}
 
-    def flow(self, phase: int, points: Floats, span: float, tolerance: float = 1e-7) -> Floats:
-        """Many points at once; their columns after the states are parameters."""
-        size, parameters = self.size, list(points.T[self.size :])
+    def _once(self, make: Callable[..., Any], *arguments: Any) -> Any:
+        if (make, *arguments) not in self._made:
+            self._made[make, *arguments] = make(*arguments)
+        return self._made[make, *arguments]
 
-        def rates(flat: Floats) -> Floats:
-            result = np.empty((size, len(points)))
-            for row, rate in enumerate(self.fields[phase]([*flat.reshape(size, -1), *parameters])):
-                result[row] = rate
-            return result.ravel()
+    def function(self, exprs: Sequence[Expr]) -> Callable[[Any], list[Any]]:
+        """Of a place: the states, the parameters and the clock."""
+        return self._once(compiled, self.regimes[0].names, tuple(exprs))
 
-        end = _integrate(rates, points.T[:size].ravel(), span, tolerance).y[:, -1]
-        return np.hstack([end.reshape(size, -1).T, points[:, size:]])
+    def time(self, leg: int, clock: float, parameters: Floats) -> float:
+        periods, phase = divmod(leg, len(self.regimes))
+        time = self.function([self.model.period.expr * (self.regimes[phase].clock.share + periods)])
+        return float(time([*np.zeros(self.size), *parameters, clock])[0])
+
+    def _outcome(self, instant: Instant, place: list[float], nudged: list[float] | None = None) -> Outcome:
+        answers: tuple[tuple[Expr, int], ...] = ()
+        while isinstance(leaf := instant.decide(answers), Expr):
+            value = self.function([leaf])(place)[0]
+            if nudged and not value:
+                value = self.function([leaf])(nudged)[0] or 1.0
+            if np.isnan(value):
+                raise Halts(place[-1])
+            sign = int(np.sign(value))
+            answers += ((leaf, sign if sign in instant.allowed.get(leaf, (sign,)) else 0),)
+        if not isinstance(leaf, Stuck):
+            return leaf
+        if str(leaf) == GRAZING and not nudged and any(not sign for _, sign in answers):
+            # A start at rest often lies on a surface by chance. Where it is a moment later then decides.
+            rates, moment = self.function(instant.regime.rates), 1e-5 * self.spans[instant.regime.phase]
+            ahead = np.array(place)
+            for _ in range(4):
+                ahead[: self.size], ahead[-1] = ahead[: self.size] + moment * np.array(rates(ahead)), ahead[-1] + moment
+            return self._outcome(instant, place, list(ahead))
+        raise Halts(place[-1], str(leaf))
+
+    def _jump(
+        self, segment: Segment, instant: Instant, parameters: Floats, clock: float
+    ) -> tuple[Outcome, Floats | None]:
+        place = [*segment.end, *parameters, clock]
+        outcome, before = self._outcome(instant, place), segment.end
+        if outcome.moves:
+            segment.end = np.array(self.function(outcome.values)(place), float)
+            if segment.slope is not None:
+                slopes = np.reshape(self._once(compiled_tape, outcome.slopes)(place), (self.size, -1))
+                segment.slope = slopes[:, : self.size] @ segment.slope
+        return outcome, before if outcome.moves else None
+
+    def _cross(self, segment: Segment, mode: Mode, wall: int, parameters: Floats, clock: float) -> Mode:
+        place = [*segment.end, *parameters, clock]
+        outcome = self._outcome(self.automaton.meeting(mode, wall), place)
+        segment.end = np.array(self.function(outcome.values)(place), float)
+        if segment.slope is not None:
+            tape, height = self.automaton.once(saltation_tape, mode, wall, outcome), len(mode.dynamics.states)
+            saltation = np.reshape(self._once(compiled_tape, tape)(place)[height:], (height, -1))
+            segment.slope = saltation[: self.size, : self.size] @ segment.slope
+        assert outcome.mode
+        return outcome.mode
+
+    def run(
+        self,
+        leg: int,
+        state: Floats,
+        parameters: Floats,
+        shares: tuple[float, float] = (0.0, 1.0),
+        sensitive: bool = False,
+        tolerance: float = 1e-9,
+    ) -> Segment:
+        """Over these shares of a phase. Where there are switchings, it must begin with the phase."""
+        phase = leg % len(self.regimes)
+        segment = Segment(state, np.eye(self.size) if sensitive else None)
+        clock, last = (share * self.spans[phase] for share in shares)
+        try:
+            outcome, segment.first_jump = self._jump(segment, self.automaton.start(phase), parameters, 0.0)
+            mode = outcome.mode
+            while mode:
+                arc, segment.end, slope = self._once(FloatMode, mode).run(
+                    segment.end, parameters, clock, last, tolerance, sensitive
+                )
+                segment.arcs.append(arc)
+                segment.slope = slope @ segment.slope if sensitive else None
+                if arc.wall is None:
+                    break
+                if len(segment.arcs) > _MOST_CROSSINGS or _pile_up(segment.arcs, self.spans[phase]):
+                    raise Halts(arc.last, "switchings pile up")
+                mode, clock = self._cross(segment, mode, arc.wall, parameters, arc.last), arc.last
+            if mode and shares[1] == 1:
+                segment.last_jump = self._jump(segment, self.automaton.end(mode.regime, mode.held), parameters, last)[1]
+        except Halts as halt:
+            halt.time = self.time(leg, halt.time, parameters)
+            self.stuck = self.stuck if halt.cause == ESCAPES else halt
+            raise
+        return segment
 
     def periods(self, points: Floats, count: int = 1) -> Floats:
-        for period in range(count):
-            for phase, span in enumerate(self.spans):
-                try:
-                    points = self.flow(phase, points, span)
-                except Escapes as error:
-                    raise Escapes(period + sum(self.spans[:phase]) + error.time) from None
+        """Many points at once; their columns after the states are parameters."""
+        points = points.copy()
+        for leg in range(count * len(self.regimes)):
+            if self.switches:
+                ends = [self.run(leg, point[: self.size], point[self.size :], tolerance=1e-7).end for point in points]
+                points[:, : self.size] = ends
+            else:
+                points[:, : self.size] = self._smooth_phase(leg, points)
         return points
 
-    def sensitive_flow(self, phase: int, state: Floats, parameters: Floats, span: float) -> Any:
-        size = self.size
+    def _smooth_phase(self, leg: int, points: Floats) -> Floats:
+        phase, size, parameters = leg % len(self.regimes), self.size, list(points.T[self.size :])
+        regime, jump = self.regimes[phase], self.model.phases[phase].jump
 
-        def rates(flat: Floats) -> Floats:
-            values = np.array(self.linearised[phase]([*flat[:size], *parameters]))
-            return np.concatenate(
-                [values[:size], (values[size:].reshape(size, size) @ flat[size:].reshape(size, size)).ravel()]
-            )
+        def stacked(function: Callable[[Any], list[Any]], clock: float, flat: Floats) -> Floats:
+            result = np.empty((size, len(points)))
+            for row, value in enumerate(function([*flat.reshape(size, -1), *parameters, clock])):
+                result[row] = value
+            return result.ravel()
 
-        return _integrate(rates, np.concatenate([state, np.eye(size).ravel()]), span, 1e-9, dense_output=True)
-
-    def averaged(self, state: Floats, parameters: Floats) -> tuple[Floats, Floats]:
-        values = sum(
-            span * np.array(f([*state, *parameters])) for span, f in zip(self.spans, self.linearised, strict=True)
-        )
-        return values[: self.size], values[self.size :].reshape(self.size, self.size)  # type: ignore[index]
-
-
-class Loop:
-    """An approximate periodic solution, in segments of equal length within each phase."""
-
-    def __init__(self, simulator: Simulator, nodes: Floats, parameters: Floats) -> None:
-        self.simulator, self.nodes, self.parameters = simulator, nodes, parameters
-        self.parts = len(nodes) // len(simulator.spans)
-        self.segments = [
-            simulator.sensitive_flow(phase, node, parameters, span)
-            for node, (phase, span) in zip(nodes, _segments(simulator, self.parts), strict=True)
-        ]
-        ends, size = np.array([segment.y[:, -1] for segment in self.segments]), simulator.size
-        self.gaps, self.blocks = ends[:, :size] - np.roll(nodes, -1, 0), ends[:, size:].reshape(-1, size, size)
-
-    def at(self, phase: int, share: float) -> Floats:
-        part = min(int(share * self.parts), self.parts - 1)
-        segment = self.segments[phase * self.parts + part]
-        return segment.sol((share * self.parts - part) * segment.t[-1])[: self.simulator.size]
-
-    @property
-    def scale(self) -> Floats:
-        """The size of each state; one that stays near 0 borrows from the others."""
-        sizes = np.max([np.abs(segment.y[: self.simulator.size]).max(1) for segment in self.segments], 0)
-        largest = sizes.max() if sizes.max() > 1e-13 else 1.0
-        return np.where(sizes > 1e-11 * largest, sizes, min(largest, 1.0))
-
-    def closed(self) -> Loop | None:
-        """By Newton's method, damped until the next correction is smaller."""
-        loop = self
-        for _ in range(40):
-            inverse = np.linalg.pinv(cyclic_matrix(loop.blocks), rcond=1e-18)
-            step, scale = (inverse @ loop.gaps.ravel()).reshape(loop.nodes.shape), np.maximum(loop.scale, self.scale)
-            size = np.linalg.norm(step / scale)
-            if size < 1e-7 and (np.abs(loop.gaps) < 1e-5 * scale).all():
-                return Loop(self.simulator, loop.nodes - step, self.parameters)
-            for damping in 4.0 ** -np.arange(5):
-                try:
-                    trial = Loop(self.simulator, loop.nodes - damping * step, self.parameters)
-                except Escapes:
-                    continue
-                if (
-                    np.linalg.norm((inverse @ trial.gaps.ravel()).reshape(step.shape) / scale)
-                    < (1 - damping / 4) * size
-                ):
-                    break
-            else:
-                return None
-            loop = trial
-        return None
-
-
-def _segments(simulator: Simulator, parts: int) -> Iterator[tuple[int, float]]:
-    return ((phase, span / parts) for phase, span in enumerate(simulator.spans) for _ in range(parts))
-
-
-def loops_from(simulator: Simulator, start: Floats, parameters: Floats) -> Iterator[Loop]:
-    """Periodic solutions by multiple shooting: from the solution through `start`, and from resting there."""
-    phases, size = len(simulator.spans), simulator.size
-    for simulated, count in ((True, 4), (False, 8), (False, 48)):
-        parts = -(-count // phases)
+        rates, span = self.function(regime.rates), self.spans[phase]
         try:
-            nodes = [np.concatenate([start, parameters])[None]]
-            for phase, span in list(_segments(simulator, parts))[:-1]:
-                nodes.append(simulator.flow(phase, nodes[-1], span) if simulated else nodes[0])
-            loop = Loop(simulator, np.vstack(nodes)[:, :size], parameters).closed()
-        except (Escapes, np.linalg.LinAlgError):
-            continue
-        if loop:
-            yield loop
+            end = solve(lambda clock, flat: stacked(rates, clock, flat), points.T[:size].ravel(), 0.0, span, 1e-7)
+        except Halts as halt:
+            raise Halts(self.time(leg, halt.time, points[0, size:])) from None
+        return (stacked(self.function(regime.put_in(jump.components)), span, end) if jump else end).reshape(size, -1).T
+
+    def averaged(self, state: Floats, parameters: Floats) -> Floats:
+        """Roughly the change over a period, were the state to rest."""
+        change, shares = np.zeros(self.size), (np.arange(16) + 0.5) / 16 if self.model.is_forced else np.zeros(1)
+        for regime, span, phase in zip(self.regimes, self.spans, self.model.phases, strict=True):
+            change += span * np.array(
+                [np.mean(rate) for rate in self.function(regime.rates)([*state, *parameters, span * shares])]
+            )
+            if phase.jump:
+                change += (
+                    np.array(self.function(regime.put_in(phase.jump.components))([*state, *parameters, span])) - state
+                )
+        return change
+
+
+def _pile_up(arcs: Sequence[Arc], span: float) -> bool:
+    return len(arcs) > 8 and arcs[-1].last - arcs[-8].first < 1e-9 * span

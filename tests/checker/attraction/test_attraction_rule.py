@@ -5,9 +5,10 @@ import pytest
 from forgery import DELETE, accepted, altered, assert_rejected, cover, forged, genuine, problem
 from periodic import SQUARE_WAVE, Truth, branch_at_rest, grid, loose_entry, piece_at_rest, plan, row, text
 
-from certbchd.checker.attraction.attraction import CARRIED, tube_extents
+from certbchd.checker.attraction.transport import CARRIED
+from certbchd.checker.attraction.tube import tube_extents
 from certbchd.checker.evidence import Node
-from certbchd.checker.periodic.orbit import check_whole_branch
+from certbchd.checker.periodic.branch import check_whole_branch
 from certbchd.checker.regions.signs import OUTSIDE
 from certbchd.core.algebra.expression import number
 from certbchd.core.arithmetic import back_end
@@ -159,7 +160,7 @@ def test_a_tube_need_not_be_invariant_nor_hold_its_start_in_the_region():
         ([1, 1.15], 1, [0.9, 1.2], "the tube"),
         ([0.85, 1], 1, [0.8, 1.1], "the tube"),
         ([0.9, 1.1], 1, [1.2, 0.8], "reversed"),
-        ([0.9, 1.1], 1, [0.8, "x"], "cannot stand here"),
+        ([0.9, 1.1], 1, [0.8, "x"], "is not known here"),
         (["-1e-30/(sin(1)^2 + cos(1)^2 - 1 + 1e-30)", 1], 1, [0.8, 1.2], ""),
         ([-1e299, 1], 1, [0.8, 1e299], ""),
     ],
@@ -231,9 +232,9 @@ def test_the_enclosed_tube_holds_the_solution_between_the_nodes():
     document, truth = genuine(tables), Truth(tables)
     entry, evidence = Node(document["result"]["orbits"][0], "entry"), Node(document["evidence"], "evidence")
     branch = check_whole_branch(read_single_claim(tables), entry, evidence, Context(back_end()))
-    path = np.array([truth.flow(branch.nodes[0, 0], share) for share in np.linspace(0, 1, 41)])
-    assert path[:, 0].max() > branch.nodes[0, :, 0].max()
-    assert (branch.shots.tube[0, 0] < path + 1e-12).all() and (path - 1e-12 < branch.shots.tube[0, 1]).all()
+    path = np.array([truth.flow(branch.aims[0].nodes[0], share) for share in np.linspace(0, 1, 41)])
+    assert path[:, 0].max() > branch.aims[0].nodes[:, 0].max()
+    assert (branch.shots[0].tube[0] < path + 1e-12).all() and (path - 1e-12 < branch.shots[0].tube[1]).all()
 
 
 @pytest.mark.parametrize("metric", [[[2, 3], [3, 5]], [[2, -3], [-3, 5]], [[100, 0], [0, 1]]])

@@ -5,7 +5,7 @@ import pytest
 from forgery import accepted, altered, assert_rejected, forged, problem
 from periodic import loose_entry, orbit_at_rest, piece_at_rest, plan, row, text
 
-from certbchd.checker.periodic import shooting
+from certbchd.checker.periodic import cyclic
 from certbchd.checker.periodic.multipliers import enclose_multipliers
 from certbchd.checker.periodic.orbit import distances
 from certbchd.core.arithmetic import back_end
@@ -204,7 +204,7 @@ def test_pieces_joined_outside_the_range_are_not_connected():
 def test_bands_of_rows_give_the_same_answers(monkeypatch):
     document = orbit_at_rest(problem("orbit", {"x": "y - x", "y": "-x - y"}), [0, 0])
     document = altered(document, {f"{ENTRY}.start.x": ["-1e-6", "1e-6"]})
-    monkeypatch.setattr(shooting, "_BAND_ENTRIES", 24)
+    monkeypatch.setattr(cyclic, "_BAND_ENTRIES", 24)
     assert accepted(document)
     assert_rejected(altered(document, {f"{PIECE}.nodes": text([0] * 7 + [0.01])}), "Krawczyk")
 

@@ -8,7 +8,7 @@ from periodic import Truth, loose_entry, piece_at_rest, plan, row, text
 from certbchd.checker.equations.exclusion import KNOWN, LEVEL, NEWTON, UNDECIDED
 from certbchd.checker.periodic.orbits import WAYS, FixedPoints
 from certbchd.core.arithmetic import back_end
-from certbchd.core.flow.transport import Plan
+from certbchd.core.flow.plans import Plan
 from certbchd.core.problem.claims import read_single_claim
 
 RATE = "(x - x^3)/16"

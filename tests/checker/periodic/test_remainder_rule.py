@@ -10,7 +10,7 @@ from periodic import plan, row
 
 from certbchd.checker.periodic.remainder import ScaledDefect, tail_bound, weighted_mean
 from certbchd.core.arithmetic import back_end
-from certbchd.core.flow.transport import Plan
+from certbchd.core.flow.plans import Plan
 from certbchd.core.problem.claims import read_single_claim
 
 HALVES = {"period": 1, "fractions": ["1/2", "1/2"]}

@@ -1,0 +1,164 @@
+"""One entry of `orbits`: a periodic solution on each piece of the ranges, and every figure stated about it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arithmetic import Arithmetic, Floats
+from ...core.errors import require
+from ...core.flow.transport import midpoints
+from ...core.problem.claims import FIGURES, Claim
+from ...core.problem.region import Region
+from ...core.workers import Context
+from ..evidence import Node
+from ..tree import pieces
+from .multipliers import enclose_multipliers
+from .shooting import Aim, Miss, Shooting, Shot, shooting_for
+
+
+@dataclass
+class Branch:
+    """A checked periodic solution for each piece of the ranges."""
+
+    aims: Sequence[Aim]
+    shots: Sequence[Shot]
+    stability: str = "unknown"
+
+    @staticmethod
+    def joined(parts: Sequence[Branch]) -> Branch:
+        aims, shots = [aim for own in parts for aim in own.aims], [shot for own in parts for shot in own.shots]
+        return Branch(aims, shots, parts[0].stability)
+
+    @property
+    def pieces(self) -> tuple[Floats, Floats]:
+        return np.array([aim.lower for aim in self.aims]), np.array([aim.upper for aim in self.aims])
+
+    @property
+    def starts(self) -> Floats:
+        """(piece, lower or upper, state)."""
+        return np.array([shot.start for shot in self.shots])
+
+    def hull(self, part: str) -> tuple[Floats, Floats]:
+        """Of one array of the shots."""
+        ends = np.array([getattr(shot, part) for shot in self.shots])
+        return ends[:, 0].min(0), ends[:, 1].max(0)
+
+    def is_least(self) -> bool:
+        """Whether no fewer periods bring the solution back to its start. Their number would divide the whole."""
+        for shot in self.shots:
+            (lower, upper), periods = shot.returns, shot.returns.shape[1]
+            differs = ((upper < lower[0]) | (upper[0] < lower)).any(1)
+            if not all(differs[fewer] for fewer in range(1, periods) if periods % fewer == 0):
+                return False
+        return True
+
+    def is_connected(self, claim: Claim, arithmetic: Arithmetic) -> bool:
+        """Whether the pieces are linked by values at which two of them have the same solution.
+
+        The pieces may jut out of the ranges, and a join out there would connect nothing within them.
+        """
+        (all_lower, all_upper), (least, most) = self.pieces, Region.of(claim.model.ranges).inner(arithmetic)
+        reached, waiting = [0], np.arange(len(self.aims)) > 0
+        for piece in reached:
+            lower = np.maximum(all_lower, np.maximum(all_lower[piece], least))
+            upper = np.minimum(all_upper, np.minimum(all_upper[piece], most))
+            for other in np.flatnonzero(waiting & (lower <= upper).all(1)).tolist():
+                if self._agree(claim, piece, other, midpoints(lower[other], upper[other]), arithmetic):
+                    reached.append(other)
+                    waiting[other] = False
+        return not waiting.any()
+
+    def _agree(self, claim: Claim, piece: int, other: int, shared: Floats, arithmetic: Arithmetic) -> bool:
+        first, second = ((self.aims[index], self.shots[index]) for index in (piece, other))
+        if first[0].plan == second[0].plan and first[0].nodes.shape == second[0].nodes.shape:
+            return _lies_in(*first, second[0], shared, arithmetic) or _lies_in(*second, first[0], shared, arithmetic)
+        shooting = shooting_for(claim)
+        narrow, other_narrow = (_at_value(shooting, aim, shared, arithmetic) for aim, _ in (first, second))
+        return bool(narrow and other_narrow and _follows(narrow[1].start, *other_narrow, arithmetic))
+
+
+def _lies_in(aim: Aim, shot: Shot, host: Aim, shared: Floats, arithmetic: Arithmetic) -> bool:
+    """Whether, at the shared value, the solution lies where that of a host with the same parts is unique."""
+    own, hosts = (each.nodes_at(arithmetic.points(shared) - each.centre) for each in (aim, host))
+    return bool(((arithmetic.boxes(*shot.errors) + own - hosts).magnitude() <= host.radii).all())
+
+
+def _at_value(shooting: Shooting, aim: Aim, shared: Floats, arithmetic: Arithmetic) -> tuple[Aim, Shot] | None:
+    """The aim's own solution at one value of its piece, where it is enclosed far more tightly."""
+    nodes = aim.nodes + aim.drifts @ (shared - aim.centre)
+    narrow = Aim(shared, shared, aim.plan, nodes, aim.drifts, aim.radii)
+    shot = shooting.shoot(arithmetic, narrow)
+    return (narrow, shot) if isinstance(shot, Shot) and _lies_in(narrow, shot, aim, shared, arithmetic) else None
+
+
+def _follows(start: Floats, aim: Aim, shot: Shot, arithmetic: Arithmetic) -> bool:
+    """Whether every solution from the box `start` keeps within the aim's boxes, where only one is periodic."""
+    distance = arithmetic.boxes(*start) - arithmetic.boxes(*shot.start)
+    errors, blocks = arithmetic.boxes(*shot.errors), arithmetic.boxes(*shot.blocks)
+    for node, radii in enumerate(aim.radii):
+        if not ((errors[node] + distance).magnitude() <= radii).all():
+            return False
+        distance = blocks[node].times_vector(distance)
+    return True
+
+
+def read_aim(claim: Claim, plan: Node, lower: Floats, upper: Floats, part: Node) -> Aim:
+    """A piece may have a plan of its own."""
+    model, size = claim.model, len(claim.model.states)
+    nodes = part["nodes"].floats(-1, size)
+    part.expect(len(nodes), "a node for each part")
+    own = part["plan"] if "plan" in part.value else plan
+    drifts, radii = part["drifts"].floats(*nodes.shape, len(lower)), part["radii"].positive_floats(*nodes.shape)
+    return Aim(lower, upper, own.plan(len(model.modes) * claim.periods), nodes, drifts, radii)
+
+
+def check_branch(
+    claim: Claim, entry: Node, plan: Node, parts: Sequence[tuple[Floats, Floats, Node]], context: Context
+) -> Branch:
+    """Establishes every figure of one entry of `orbits`, on the given pieces."""
+    size, stated = len(claim.model.states), entry["stability"].choice(("stable", "unstable", "unknown"))
+    optional = [key for key in ("highest", "lowest", "switchings") if key in entry.value]
+    entry.only(
+        "start", "multipliers", "stability", "means", *optional, *["zero", "truncation_error"] * bool(claim.order)
+    )
+    aims = [read_aim(claim, plan, *part) for part in parts]
+    (shots,) = context.map(shooting_for(claim).shoot_each, None, np.fromiter(aims, object), stage="checking")
+    for shot in shots:
+        require(isinstance(shot, Shot), f"{entry.place}: {shot.reason if isinstance(shot, Miss) else ''}")
+    branch = Branch(aims, list(shots), stated)
+
+    entry["start"].box_must_hold(claim.model.states, *branch.hull("start"))
+    (least, most), first = branch.hull("figures"), 0
+    for key in FIGURES:
+        names = [name for name, _ in getattr(claim, key)]
+        if names or key in entry.value:
+            entry[key].box_must_hold(names, least[first : first + len(names)], most[first : first + len(names)])
+        first += len(names)
+    for (_, _, part), shot in zip(parts, shots, strict=True):
+        if "switchings" in optional or shot.switchings.size:
+            for node, ends in zip(entry["switchings"].items(shot.switchings.shape[1]), shot.switchings.T, strict=True):
+                node.must_hold(*ends)
+        basis, weights = part["basis"].floats(2, size, size), part["weights"].positive_floats(size)
+        least, most, derived = enclose_multipliers(context.arithmetic, shot.monodromy, basis, weights)
+        for index, multiplier in enumerate(entry["multipliers"].items(size)):
+            multiplier.box_must_hold(("re", "im"), least[index], most[index])
+        require(stated in (derived, "unknown"), f"{entry.place}: the multipliers do not show it to be {stated}")
+    return branch
+
+
+def check_whole_branch(claim: Claim, entry: Node, evidence: Node, context: Context) -> Branch:
+    parts = pieces(Region.of(claim.model.ranges), evidence, context)
+    return check_branch(claim, entry, evidence["plan"], parts, context)
+
+
+def describe(claim: Claim, entry: Node, branch: Branch) -> str:
+    """For a statement."""
+    adjective = {"stable": "an asymptotically stable", "unstable": "an unstable", "unknown": "a"}[branch.stability]
+    text = f"{adjective} periodic solution that starts at {entry['start']}"
+    if claim.periods > 1:
+        least = "which is proved to be the least number" if branch.is_least() else "and perhaps after fewer"
+        text += f" (it repeats after {claim.periods} periods of the schedule, {least})"
+    return text
