@@ -45,22 +45,22 @@ class Strands:
     sets: Transport
     boxes: np.ndarray  # the box that each carries
     is_smooth: Flags  # never blurred so far
-    entered: Floats  # by this reading of the clock, all members have entered the mode
+    entry: Floats  # (strand, earliest or latest): the clock as members enter the mode
     begotten: Flags  # (strand, wall): its crossing has been followed, and the wall has been falling since
 
     def rows(self, chosen: Flags) -> Strands:
-        arrays = (array[chosen] for array in (self.boxes, self.is_smooth, self.entered, self.begotten))
+        arrays = (array[chosen] for array in (self.boxes, self.is_smooth, self.entry, self.begotten))
         return Strands(self.mode, self.blurred, self.sets.rows(chosen), *arrays)
 
-    def entering(self, mode: Mode | None, entered: Floats | float) -> Strands:
+    def entering(self, mode: Mode | None, entry: Floats | float = 0.0) -> Strands:
         begotten = np.zeros((len(self.boxes), len(mode.walls) if mode else 0), bool)
-        return replace(self, mode=mode, blurred=False, entered=np.full(len(self.boxes), entered), begotten=begotten)
+        return replace(self, mode=mode, blurred=False, entry=np.full((len(self.boxes), 2), entry), begotten=begotten)
 
 
 def _joined(parts: Sequence[Strands]) -> Strands:
     if len(parts) == 1:
         return parts[0]
-    names = ("boxes", "is_smooth", "entered", "begotten")
+    names = ("boxes", "is_smooth", "entry", "begotten")
     arrays = (np.concatenate([getattr(part, name) for part in parts]) for name in names)
     return Strands(parts[0].mode, parts[0].blurred, Transport.joined([part.sets for part in parts]), *arrays)
 
@@ -84,7 +84,7 @@ class Bundle:
         count = len(self.failed)
         limits.at_most(sum(map(len, self.plan.weights)) * periods, limits.STEPS, "the number of steps")
         strands = [Strands(None, False, self.starts, np.arange(count), ~self.failed, *np.zeros((2, count)))]
-        strands = [strands[0].entering(None, 0.0)]
+        strands = [strands[0].entering(None)]
         for _ in range(periods):
             for phase, weights in enumerate(self.plan.weights):
                 strands = self._phase(strands, phase, weights)
@@ -122,14 +122,14 @@ class Bundle:
     def _pass(self, strands: Strands, instant: Instant, time: fmpq) -> Iterator[Strands]:
         """An instant at a point of the grid. Strands for which it says nothing are blurred, or else fail."""
         if (plain := instant.plain_outcome()) is not None:
-            yield strands.entering(plain.mode, 0.0)
+            yield strands.entering(plain.mode)
             return
         clock = enclosed(self.arithmetic, [time])
         centres, places = (on_clock(boxes, clock) for boxes in strands.sets.centres_and_boxes())
         outcomes, stuck = instant.outcomes(places)
         for outcome, possible in outcomes.items():
             if (rows := possible & ~stuck).any():
-                after = strands.rows(rows).entering(outcome.mode, 0.0)
+                after = strands.rows(rows).entering(outcome.mode)
                 if outcome.moves:
                     after.sets.apply(*outcome.jump(centres[rows], places[rows]), self.plan.turning)
                 yield after
@@ -138,7 +138,7 @@ class Bundle:
         if instant.ends_phase or not base:
             self.failed[strands.boxes[stuck]] = True
         elif stuck.any():
-            yield replace(strands.rows(stuck).entering(strands.mode or base, 0.0), blurred=True)
+            yield replace(strands.rows(stuck).entering(strands.mode or base), blurred=True)
 
     def _step(self, strands: Strands, start: fmpq, end: fmpq, halvings: int, crossings: int) -> Iterator[Strands]:
         mode, sets = strands.mode, strands.sets
@@ -168,6 +168,7 @@ class Bundle:
         met = np.zeros(walls.clear.shape, bool)  # the walls at which a member may leave
         for own, is_quiet in zip(mode.exits, mode.quiet(walls).T, strict=True):
             met[:, own] |= ~is_quiet[:, None] & ~(walls.negative | walls.rising)[:, own]
+        met[(finish - strands.entry[:, 0]).negative()] = False  # there are no members yet
         doubtful = (met & ~walls.falling).any(1)
         fresh = met & ~strands.begotten & (taken.valid & ~doubtful)[:, None]
         begotten = []
@@ -179,7 +180,7 @@ class Bundle:
         moved.begotten = (strands.begotten | met) & walls.falling
 
         past = mode.walls_at(ends)[0].negative()
-        is_over = np.any([past[:, own].all(1) for own in mode.exits], 0) & (finish - strands.entered).nonnegative()
+        is_over = np.any([past[:, own].all(1) for own in mode.exits], 0) & (finish - strands.entry[:, 1]).nonnegative()
         yield moved.rows(taken.valid & ~doubtful & ~is_over)
         for parents, children in begotten:
             if crossings == _MOST_CROSSINGS:
@@ -203,7 +204,7 @@ class Bundle:
             if (outcome.mode is not mode or outcome.moves) and (chosen := possible & ~stuck).any():
                 own = arrival.rows(chosen)
                 valid, change, derivative = depart(self.automaton, mode, wall, own, outcome, order)
-                children = strands.rows(rows[chosen]).entering(outcome.mode, own.places[:, -1].bounds()[1])
+                children = strands.rows(rows[chosen]).entering(outcome.mode, np.transpose(own.places[:, -1].bounds()))
                 children.sets.apply(change, derivative, self.plan.turning)
                 crossed.append((rows[chosen], children))
                 missed.append(rows[chosen][~valid])
@@ -221,7 +222,7 @@ class Bundle:
         """The members' modes are found anew, once all have entered this one, and if the phase goes on."""
         assert strands.mode
         regime = strands.mode.regime
-        ready = (enclosed(self.arithmetic, [time]) - strands.entered).nonnegative() & (time < regime.clock.duration)
+        ready = (enclosed(self.arithmetic, [time]) - strands.entry[:, 1]).nonnegative() & (time < regime.clock.duration)
         yield strands.rows(~ready)
         if ready.any():
             yield from self._pass(strands.rows(ready), self.automaton.resumption(regime), time)

@@ -165,7 +165,8 @@ class _Route:
         stage = Stage(self.carrier.automaton, self.plan, self.units, frame, target, periods)
         probe, frontier = _Probe(stage, Splitter(*root, resolution=2.0**-20), is_trap=source is target), Frontier(*root)
         tolerance = _TOLERANCE * self.gain * min(1.0, 2 * self.extent(target))
-        region = SignTest([], self.claim.region)
+        region, spare = SignTest([], self.claim.region), int(not self.carrier.simulator.switches)
+        efforts = np.zeros(1, int)
         while len(frontier):
             if frontier.count + len(frontier) > most_boxes:
                 return None
@@ -177,13 +178,15 @@ class _Route:
             arithmetic = self.effort.context().arithmetic
             needed = np.ones(len(lower), bool) if source else ~region.outside(arithmetic.boxes(lower, upper))
             matters = needed.copy() if source else ~region.outside(arithmetic.points(centres))
-            efforts = np.where(needed, self.carrier.levels(self.plan, centres, tolerance, 10, periods), -2)
+            if frontier.depth % 4 == 0:  # in between, a box takes its parent's
+                efforts = self.carrier.levels(self.plan, centres, tolerance, 10, periods)
+            efforts = np.where(needed, efforts, -2)
             failed = matters & (efforts == -1)
             efforts[efforts == -1] = 0
             axes = np.zeros(len(lower), int)
             # Shorter steps than accuracy asks for are tighter on wide boxes, and cost no more than a cut.
-            for level in range(efforts.max() + 2):
-                chosen = np.flatnonzero(needed & (efforts <= level) & (level <= efforts + 1))
+            for level in range(efforts.max() + 1 + spare):
+                chosen = np.flatnonzero(needed & (efforts <= level) & (level <= efforts + spare))
                 if len(chosen):
                     context = self.effort.context(self.carrier.cost(self.plan) * periods * len(chosen) * 2**level)
                     arrives, axes[chosen], misses = context.map(probe.probe, level, lower[chosen], upper[chosen])
@@ -194,7 +197,7 @@ class _Route:
                 if most_boxes < math.inf:
                     return None
                 raise _Missed(centres[failed][:8])
-            frontier.advance(nodes)
+            efforts = efforts[frontier.advance(nodes)]
             self.effort.progress("carrying the region", frontier.done)
         return {"periods": periods, "tree": frontier.json()}
 

@@ -162,7 +162,8 @@ class Carrier:
                     points[left[images.boxes[arrived]], : self.size] = images.sets.centre[arrived]
                     left = np.delete(left, images.boxes[arrived])
             try:
-                points[left] = self.simulator.periods(points[left])
+                for index in left:
+                    points[index] = self.simulator.periods(points[index, None])[0]
             except Halts as halt:
                 halt.time += self.simulator.time(period * len(self.legs), 0.0, points[0, self.size :])
                 raise
