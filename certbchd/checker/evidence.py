@@ -14,7 +14,7 @@ from flint import fmpq
 from ..core import limits
 from ..core.arithmetic import Floats
 from ..core.errors import InputError, Rejected
-from ..core.flow.plans import Crossing, Plan
+from ..core.flow.plans import Crossing, Plan, Turning
 from ..core.numbers import exact, floats_around, read_number
 from ..core.problem.reading import shown
 
@@ -97,7 +97,7 @@ class Node:
             own = leg.integer(0, legs - 1)
             crossings.append(Crossing(own, step.integer(0, len(weights[own]) - 1), wall.integer(0, limits.STEPS)))
         self.expect(crossings == sorted(crossings), "crossings in the order of their steps")
-        turning = self.value.get("turning") is not False
+        turning: Turning = "freely" if self.value.get("turning") == "freely" else self.value.get("turning") is not False
         return Plan(self["order"].integer(2, limits.TAYLOR_ORDER), weights, turning, tuple(crossings))
 
     def named(self, names: Sequence[str]) -> list[Node]:

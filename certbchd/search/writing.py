@@ -27,7 +27,7 @@ def plan_json(plan: Plan) -> dict[str, Any]:
     written: dict[str, Any] = {"order": plan.order, "steps": [list(leg) for leg in plan.weights]}
     if plan.crossings:
         written["crossings"] = [list(crossing) for crossing in plan.crossings]
-    return written if plan.turning else written | {"turning": False}
+    return written if plan.turning is True else written | {"turning": plan.turning}
 
 
 def _to_grid(value: float, exponent: int, up: bool) -> fmpq:

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from flint import fmpq
@@ -21,6 +21,8 @@ from ..errors import require
 from ..numbers import floats_around
 from ..problem.model import Model
 from .steps import CLOCK, Dynamics
+
+Turning = bool | Literal["freely"]
 
 
 class Crossing(NamedTuple):
@@ -37,7 +39,9 @@ class Plan:
 
     order: int
     weights: tuple[tuple[int, ...], ...]
-    turning: bool = True  # whether Transport's basis follows the flow; a flow that hardly rotates does better without
+    # Whether Transport's basis follows the flow, staying orthogonal, or "freely" for as long as it stays regular.
+    # A flow that hardly rotates does best without, and a focus with a free basis.
+    turning: Turning = True
     crossings: tuple[Crossing, ...] = ()  # for shooting
 
     def refined(self, level: int) -> Plan:

@@ -23,8 +23,10 @@ from copy import copy
 import numpy as np
 
 from ..arithmetic import Arithmetic, Flags, Floats, Intervals, concatenate
-from ..arithmetic.matrices import inverse
-from .plans import Leg, Plan, Stride, schedule
+from ..arithmetic.matrices import inverse, rough_inverse
+from .plans import Leg, Plan, Stride, Turning, schedule
+
+_FLATTEST = 0.01  # the volume that a free basis of unit vectors must span
 
 
 def midpoints(lower: Floats, upper: Floats) -> Floats:
@@ -99,7 +101,7 @@ class Transport:
         return self.arithmetic.points(np.concatenate([self.centre, self.middle[:, self.size :]], 1)), boxes
 
     @np.errstate(all="ignore")
-    def apply(self, change: Intervals, derivative: Intervals, turning: bool) -> None:
+    def apply(self, change: Intervals, derivative: Intervals, turning: Turning) -> None:
         """The theorem, for φ(c) − c in `change` and [A | A_p] in `derivative`."""
         size = self.size
         by_state, by_parameter = derivative[:, :, :size], derivative[:, :, size:]
@@ -113,16 +115,23 @@ class Transport:
         carried = by_state if self.basis is None else by_state @ self.basis  # A·B
         new_basis = None
         if turning and size > 1:
-            new_basis, back = self._basis_along(carried.middle())
+            new_basis, back = self.basis_along(carried.middle(), turning)
             fresh, carried = back @ fresh, back @ carried
         self.centre, self.slope, self.basis = new_centre, new_slope, new_basis
         self.error = fresh + carried @ self.error
 
-    def _basis_along(self, columns: Floats) -> tuple[Floats, Intervals]:
-        """B', orthogonal in the states' units, and an enclosure of its inverse."""
-        rotation = np.linalg.qr(np.clip(columns / self.scale[:, None], -1e100, 1e100))[0]
-        basis = rotation * self.scale[:, None]
-        return basis, inverse(self.arithmetic.points(basis), rotation.swapaxes(1, 2) / self.scale)
+    def basis_along(self, columns: Floats, turning: Turning) -> tuple[Floats, Intervals]:
+        """B', and an enclosure of its inverse. In the states' units it is orthogonal, or else not too flat."""
+        columns = np.clip(columns / self.scale[:, None], -1e100, 1e100)
+        directions, triangle = np.linalg.qr(columns)
+        guess = directions.swapaxes(1, 2)
+        if turning == "freely":
+            lengths = np.linalg.norm(columns, axis=1, keepdims=True)
+            is_regular = np.abs(triangle.diagonal(0, 1, 2)[:, None] / lengths).prod(2, keepdims=True) > _FLATTEST
+            directions = np.where(is_regular, columns / lengths, directions)
+            guess = rough_inverse(directions)
+        basis = directions * self.scale[:, None]
+        return basis, inverse(self.arithmetic.points(basis), guess / self.scale)
 
     def take(self, strides: Iterable[Stride], plan: Plan) -> Transport:
         for dynamics, step in strides:

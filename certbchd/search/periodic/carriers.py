@@ -61,12 +61,16 @@ class Carrier:
         starts = Transport(arithmetic, lower, upper, np.zeros(self.size), np.eye(self.size), units)
         return Bundle(self.automaton, plan, starts).follow(periods)
 
-    def errors(self, plan: Plan, points: Floats, periods: int = 1) -> Floats:
-        """Of the solution through each point, relative to the states' sizes; ∞ where it cannot be followed."""
+    def errors(self, plan: Plan, points: Floats, periods: int = 1, share: float = 1.0) -> Floats:
+        """Of the solution through each point, relative to a share of the states' sizes; ∞ where it is lost."""
         arithmetic = self.effort.context(self.cost(plan) * len(points) * periods).arithmetic
         if not self.model.is_hybrid:
             return truncation_errors(
-                arithmetic, list(schedule(arithmetic, self.legs, plan)) * periods, plan.order, points, self.scale
+                arithmetic,
+                list(schedule(arithmetic, self.legs, plan)) * periods,
+                plan.order,
+                points,
+                share * self.scale,
             )
         errors, points = np.zeros(len(points)), points.copy()
         for _ in range(periods):  # from a point anew each period, as what grows with the solution is no error of a step
@@ -74,13 +78,19 @@ class Carrier:
             least, most = images.sets.linear_part().bounds()
             widths = np.nan_to_num(most - least, nan=1e9).clip(0, 1e9)
             spread = np.abs(np.linalg.eigvals(widths[:, :, : self.size])).max(1) / 20  # free of the states' units
-            own = np.maximum((widths[:, :, -1] / self.scale).max(1), spread) / 2 * images.is_smooth[images.boxes]
+            own = (
+                np.maximum((widths[:, :, -1] / (share * self.scale)).max(1), spread)
+                / 2
+                * images.is_smooth[images.boxes]
+            )
             np.maximum.at(errors, images.boxes, own)
             errors[~images.valid] = np.inf
             points[images.boxes, : self.size] = images.sets.centre
         return errors
 
-    def levels(self, plan: Plan, points: Floats, tolerances: Floats | float, most: int, periods: int = 1) -> np.ndarray:
+    def levels(
+        self, plan: Plan, points: Floats, tolerances: Floats | float, most: int, periods: int = 1, share: float = 1.0
+    ) -> np.ndarray:
         """For each point, how often the plan's steps must be halved; −1 where `most` times do not serve."""
         levels, left, wanted = (
             np.full(len(points), -1),
@@ -89,7 +99,7 @@ class Carrier:
         )
         for level in range(most + 1):
             if len(left):
-                served = self.errors(plan.refined(level), points[left], periods) <= wanted[left]
+                served = self.errors(plan.refined(level), points[left], periods, share) <= wanted[left]
                 levels[left[served]], left = level, left[~served]
         return levels
 
@@ -123,7 +133,7 @@ class Carrier:
                 failure = error
         return min(plans, key=lambda plan: sum(map(len, plan.weights)))
 
-    def least_wrapping(self, plan: Plan) -> tuple[Plan, Floats]:
+    def least_wrapping(self, plan: Plan, periods: int = 1) -> tuple[Plan, Floats]:
         """By trial: whether the basis should turn with the flow, and in which units of the states."""
         size, scale, (lower, upper) = self.size, self.scale, self.box
         if size == 1:
@@ -131,16 +141,18 @@ class Carrier:
         points, dynamics = box_samples((3 * lower + upper) / 4, (lower + 3 * upper) / 4, 4)[:5], self.legs[0].dynamics
         slopes = on_rows(self.simulator.regimes[0].names, flatten(jacobian(dynamics.rates, self.model.states)))
         matrices = np.nan_to_num(slopes(np.pad(points, ((0, 0), (0, 1))))).clip(-1e100, 1e100).reshape(-1, size, size)
-        options = [(replace(plan, turning=False), scale), (plan, scale), (plan, np.diag(balanced_axes(matrices)))]
-        radii = np.tile(np.outer(4.0 ** -np.arange(1, 5), upper - lower), (len(points), 1))
-        centres, looseness = np.repeat(points, 4, 0), []
+        balanced = np.diag(balanced_axes(matrices))
+        options = [(replace(plan, turning=False), scale), (replace(plan, turning="freely"), balanced), (plan, scale)]
+        radii = np.tile(np.outer(4.0 ** -np.arange(2, 7), upper - lower), (len(points), 1))
+        centres, looseness = np.repeat(points, 5, 0), []
         for option, units in options:
-            arithmetic = self.effort.context(2 * self.cost(plan) * len(radii)).arithmetic
-            images = self.images(arithmetic, option.refined(1), centres - radii, centres + radii, units)
-            least, most = images.sets.enclosure().bounds()
+            arithmetic = self.effort.context(self.cost(plan) * len(radii) * periods).arithmetic
+            images = self.images(arithmetic, option, centres - radii, centres + radii, units, periods)
+            least, most = images.sets.linear_part()[:, :, :-1].bounds()
+            excess = (((most - least) * radii[images.boxes, None]).sum(2) / scale).max(1)
             widths = np.where(images.valid, 0.0, 10.0)
-            np.maximum.at(widths, images.boxes, np.nan_to_num((most - least) / scale, nan=10.0).max(1))
-            looseness.append(np.log(widths.clip(1e-300, 10.0)).mean() + 0.05 * option.turning)  # turning costs time
+            np.maximum.at(widths, images.boxes, np.nan_to_num(excess, nan=10.0))
+            looseness.append(np.log(widths.clip(1e-12, 10.0)).mean() + 0.2 * bool(option.turning))  # turning costs time
         return options[int(np.argmin(looseness))]
 
     def periods(self, points: Floats, count: int) -> Floats:
