@@ -58,8 +58,10 @@ class _Route:
             carrier = Carrier(claim, Simulator(Automaton(claim.model)), effort)
             self.evidence["horizon"] = write_number(horizon)
         self.claim, self.carrier, self.framer = claim, carrier, Framer(carrier, pieces, monodromy)
+        goal = np.append(middle.aim.nodes[0], middle.aim.centre)
+        trial = int(np.clip(self.framer.horizon / 8 - 2, 1, 6))
         self.tolerance = _TOLERANCE * max(1 - spectral_radius(monodromy), 1e-3)
-        self.plan, self.units = carrier.least_wrapping(carrier.base_plan(_ORDER, self.tolerance), 2)
+        self.plan, self.units = carrier.least_wrapping(carrier.base_plan(_ORDER, self.tolerance), trial, goal)
         self.evidence |= {"plan": plan_json(self.plan), "scale": floats_text(self.units)}
         self.degree = 1 + (not claim.model.is_hybrid and len(claim.model.names) <= _MOST_BENDING_VARIABLES)
 

@@ -133,12 +133,16 @@ class Carrier:
                 failure = error
         return min(plans, key=lambda plan: sum(map(len, plan.weights)))
 
-    def least_wrapping(self, plan: Plan, periods: int = 1) -> tuple[Plan, Floats]:
-        """By trial: whether the basis should turn with the flow, and in which units of the states."""
+    def least_wrapping(self, plan: Plan, periods: int = 1, goal: Floats | None = None) -> tuple[Plan, Floats]:
+        """By trial: whether the basis should turn with the flow, and in which units of the states.
+
+        Where solutions gather at a `goal`, they spend most of their time there.
+        """
         size, scale, (lower, upper) = self.size, self.scale, self.box
         if size == 1:
             return plan, scale
         points, dynamics = box_samples((3 * lower + upper) / 4, (lower + 3 * upper) / 4, 4)[:5], self.legs[0].dynamics
+        points = points if goal is None else np.vstack([points[:2], goal, goal, goal])
         slopes = on_rows(self.simulator.regimes[0].names, flatten(jacobian(dynamics.rates, self.model.states)))
         matrices = np.nan_to_num(slopes(np.pad(points, ((0, 0), (0, 1))))).clip(-1e100, 1e100).reshape(-1, size, size)
         balanced = np.diag(balanced_axes(matrices))
