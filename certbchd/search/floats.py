@@ -5,12 +5,10 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from flint import fmpq
 
 from ..core.algebra import tape as t
 from ..core.algebra.expression import FUNCTIONS, STRICT, Expr, rebuild, topological, variable
 from ..core.arithmetic import Floats, back_end
-from ..core.numbers import floats_around
 from ..core.problem.domain import float_bounds
 from ..core.problem.region import Region
 
@@ -29,9 +27,19 @@ _TEMPLATES = {
 }
 
 
+def _nearest(numerator: int, denominator: int) -> float:
+    try:
+        return numerator / denominator
+    except OverflowError:
+        return np.inf if numerator > 0 else -np.inf
+
+
+def constants_of(tape: t.Tape) -> Floats:
+    return np.array([_nearest(*constant) for constant in tape.constants], float)
+
+
 def _literal(numerator: int, denominator: int) -> str:
-    below, above = floats_around(fmpq(numerator, denominator))
-    return repr(numerator / denominator) if np.isfinite([below, above]).all() else f"{'-' * (numerator < 0)}np.inf"
+    return repr(_nearest(numerator, denominator)).replace("inf", "np.inf")
 
 
 def source(tape: t.Tape, name: str) -> str:

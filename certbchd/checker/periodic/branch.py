@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...core.arithmetic import Arithmetic, Floats
 from ...core.errors import require
+from ...core.flow.stiff import Curves
 from ...core.flow.transport import midpoints
 from ...core.problem.claims import FIGURES, Claim
 from ...core.problem.region import Region
@@ -89,7 +90,7 @@ def _lies_in(aim: Aim, shot: Shot, host: Aim, shared: Floats, arithmetic: Arithm
 def _at_value(shooting: Shooting, aim: Aim, shared: Floats, arithmetic: Arithmetic) -> tuple[Aim, Shot] | None:
     """The aim's own solution at one value of its piece, where it is enclosed far more tightly."""
     nodes = aim.nodes + aim.drifts @ (shared - aim.centre)
-    narrow = Aim(shared, shared, aim.plan, nodes, aim.drifts, aim.radii)
+    narrow = replace(aim, lower=shared, upper=shared, nodes=nodes)
     shot = shooting.shoot(arithmetic, narrow)
     return (narrow, shot) if isinstance(shot, Shot) and _lies_in(narrow, shot, aim, shared, arithmetic) else None
 
@@ -112,7 +113,14 @@ def read_aim(claim: Claim, plan: Node, lower: Floats, upper: Floats, part: Node)
     part.expect(len(nodes), "a node for each part")
     own = part["plan"] if "plan" in part.value else plan
     drifts, radii = part["drifts"].floats(*nodes.shape, len(lower)), part["radii"].positive_floats(*nodes.shape)
-    return Aim(lower, upper, own.plan(len(model.modes) * claim.periods), nodes, drifts, radii)
+    anchors, curves = None, {}
+    if "anchors" in part.value:
+        anchors = [anchor.integer(0, len(nodes) - 1) for anchor in part["anchors"].items()]
+        part["anchors"].expect(anchors[:1] == [0] and anchors == sorted(set(anchors)), "nodes that increase from 0")
+    for run in part["curves"].items() if "curves" in part.value else ():
+        first, offsets = run["node"].integer(0, len(nodes) - 1), run["offsets"].floats(-1)
+        curves[first] = Curves(offsets, run["frames"].floats(-1) if "frames" in run.value else None)
+    return Aim(lower, upper, own.plan(len(model.modes) * claim.periods), nodes, drifts, radii, anchors, curves)
 
 
 def check_branch(

@@ -12,7 +12,7 @@ boxes, it follows these parts and no others, since:
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,12 +20,13 @@ from flint import fmpq
 
 from ...core import limits
 from ...core.algebra.tape import Tape
-from ...core.arithmetic import Intervals, concatenate
+from ...core.arithmetic import Flags, Intervals, concatenate
 from ...core.errors import require
 from ...core.flow.crossings import arrive, depart
 from ...core.flow.instants import Automaton, Instant, Outcome
 from ...core.flow.modes import Mode, Regime, on_clock
 from ...core.flow.plans import Plan, enclosed, grid, lengths
+from ...core.flow.stiff import Curves, StiffSteps
 
 
 class Stretch(NamedTuple):
@@ -37,13 +38,42 @@ class Stretch(NamedTuple):
     times: Sequence[fmpq]  # the clock at each node
     lengths: Intervals
     entry: Intervals  # the clock as the solution enters the mode
+    stiff: StiffSteps | None = None  # for steps that are not Taylor's
+
+
+class Steps(NamedTuple):
+    """Of either kind, for the states and the integrals."""
+
+    valid: Flags
+    change: Intervals
+    derivative: Intervals  # by the states and the parameters
+    tube: Intervals  # of the states
+    stiff: StiffSteps | None
+
+
+def take_steps(
+    mode: Mode, clock: Intervals, centres: Intervals, boxes: Intervals, steps: Intervals, method: int | Curves
+) -> Steps:
+    """By Taylor's method of some order, or along curves. `clock` is at the steps' starts."""
+    dynamics, size, centres, boxes = mode.dynamics.at(clock), len(mode.rates), mode.padded(centres), mode.padded(boxes)
+    if isinstance(method, int):
+        taken, derivative = dynamics.linearised_step(centres, boxes, steps, method)
+        return Steps(taken.valid, taken.change, derivative, taken.tube[:, :size], None)
+    stiff = mode.stiff_dynamics.steps(dynamics.with_clock(centres), dynamics.with_clock(boxes), steps, method)
+    rows, columns = len(dynamics.states), list(map(mode.stiff_dynamics.names.index, dynamics.columns))
+    return Steps(stiff.valid, stiff.change[:, :rows], stiff.derivative[:, :rows, columns], stiff.tube[:, :size], stiff)
 
 
 class Course:
-    """`centres` and `boxes` have a row of states and parameters for each node. Raises Rejected unless 1 to 4 hold."""
+    """`centres` and `boxes` have a row of states and parameters for each node. Raises Rejected unless 1 to 4 hold.
 
-    def __init__(self, automaton: Automaton, plan: Plan, centres: Intervals, boxes: Intervals) -> None:
-        self.automaton, self.plan, self.centres, self.boxes = automaton, plan, centres, boxes
+    `curves` has the evidence for each run of stiff steps, under the number of its first node.
+    """
+
+    def __init__(
+        self, automaton: Automaton, plan: Plan, centres: Intervals, boxes: Intervals, curves: Mapping[int, Curves]
+    ) -> None:
+        self.automaton, self.plan, self.centres, self.boxes, self.curves = automaton, plan, centres, boxes, curves
         self.arithmetic, self.size = boxes.arithmetic, len(automaton.model.states)
         self._parts: list[tuple[Intervals, Intervals, Intervals]] = []
         self._next = 0
@@ -110,23 +140,21 @@ class Course:
     def _steps(self, leg: int, mode: Mode, times: Sequence[fmpq], steps: Intervals, entry: Intervals) -> None:
         if not len(steps):
             return
-        nodes, size, dynamics = self._take(len(steps)), self.size, mode.dynamics
+        nodes, size = self._take(len(steps)), self.size
         centres, boxes = self.centres[nodes], self.boxes[nodes]
-        if dynamics.is_timed or mode.walls:
-            clock = enclosed(self.arithmetic, times)
-            dynamics = dynamics.at(clock[:-1])
-        taken, derivative = dynamics.linearised_step(mode.padded(centres), mode.padded(boxes), steps, self.plan.order)
+        clock = enclosed(self.arithmetic, times if mode.dynamics.is_timed or mode.walls else [])
+        taken = take_steps(mode, clock[:-1], centres, boxes, steps, self.curves.get(nodes.start, self.plan.order))
         require(taken.valid.all(), f"a step of phase {mode.regime.phase + 1} is not valid")
         if mode.walls:
-            ends = centres[:, :size] + taken.change[:, :size] + derivative[:, :size].times_vector(boxes - centres)
+            ends = centres[:, :size] + taken.change[:, :size] + taken.derivative[:, :size].times_vector(boxes - centres)
             walls = mode.survey(
-                on_clock(concatenate([taken.tube[:, :size], boxes[:, size:]], 1), clock[:-1].hull(clock[1:])),
+                on_clock(concatenate([taken.tube, boxes[:, size:]], 1), clock[:-1].hull(clock[1:])),
                 on_clock(concatenate([ends, boxes[:, size:]], 1), clock[1:]),
                 np.array([time == mode.regime.clock.duration for time in times[1:]]),
             )
             require(mode.quiet(walls).all(), f"a switching in phase {mode.regime.phase + 1} is not excluded")
-        self._parts.append((taken.change, derivative, taken.tube[:, :size]))
-        self.stretches.append(Stretch(leg, mode, nodes, times[:-1], steps, entry))
+        self._parts.append((taken.change, taken.derivative, taken.tube))
+        self.stretches.append(Stretch(leg, mode, nodes, times[:-1], steps, entry, taken.stiff))
 
     def _cross(self, leg: int, mode: Mode, wall: int, time: fmpq, entry: Intervals) -> tuple[Mode, Intervals]:
         """Returns the next mode, and the clock as it is entered."""

@@ -18,6 +18,7 @@ from ...core.algebra.tape import Tape
 from ...core.arithmetic import Flags, Floats, Intervals, concatenate
 from ...core.flow.modes import Mode, on_clock
 from ...core.flow.plans import enclosed
+from ...core.flow.stiff import StiffSteps
 from ...core.flow.transport import midpoints
 from .course import Course, Stretch
 
@@ -62,9 +63,12 @@ class Sweep(NamedTuple):
     along: Intervals  # the slopes of their states in δ
     tubes: Intervals  # the places throughout
     offsets: Intervals  # t − m
+    velocities: Intervals | None = None  # of the states throughout, where the field on the tubes would be too wide
 
 
 def sweep(stretch: Stretch, family: Family, cells: Cells, order: int) -> Sweep:
+    if stretch.stiff:
+        return _stiff_sweep(stretch, stretch.stiff.rows(cells.steps), family, cells)
     mode, arithmetic, size = stretch.mode, family.nodes.arithmetic, family.nodes.shape[1]
     m = arithmetic.points(midpoints(cells.first, cells.last))
     clock = enclosed(arithmetic, [stretch.times[step] for step in cells.steps])
@@ -91,10 +95,47 @@ def sweep(stretch: Stretch, family: Family, cells: Cells, order: int) -> Sweep:
     )
 
 
+def _stiff_sweep(stretch: Stretch, steps: StiffSteps, family: Family, cells: Cells) -> Sweep:
+    """The velocity solves the variational equation, so it is the derivative times the velocity at the node."""
+    mode, arithmetic, (_, size, ranges) = stretch.mode, family.nodes.arithmetic, family.drifts.shape
+    clock, lengths = enclosed(arithmetic, [stretch.times[step] for step in cells.steps]), stretch.lengths[cells.steps]
+    nodes, drifts = family.nodes[stretch.nodes][cells.steps], family.drifts[stretch.nodes][cells.steps]
+    centre = arithmetic.points(np.tile(family.centre, (len(nodes), 1)))
+    parameters, dynamics = centre + family.offsets, mode.dynamics.at(clock)
+
+    def variables(states: Intervals, values: Intervals) -> Intervals:
+        return dynamics.with_clock(mode.padded(concatenate([states, values], 1)))
+
+    def shares(times: Intervals) -> Floats:
+        return np.clip((times / lengths).bounds(), 0, 1)
+
+    # A cell may jut out of its step by a rounding. The step's end then stands for m.
+    middle = midpoints(cells.first, cells.last)
+    m, times = arithmetic.boxes(np.minimum(middle, lengths.bounds()[0]), middle), arithmetic.boxes(*cells[1:])
+    central, derivative = steps.at(variables(nodes, centre), arithmetic.boxes(*shares(m)))
+    central, along, middles = central[:, :size], arithmetic.points(drifts), central[:, :size]
+    if ranges:
+        along = derivative[:, :size, :size] @ drifts + derivative[:, :size, -ranges:]
+        nodes = nodes + arithmetic.points(drifts).times_vector(family.offsets)
+        middles = central + along.times_vector(family.offsets)
+    starts = variables(nodes, parameters)
+    velocities = concatenate([arithmetic.evaluate(dynamics.ode, starts), centre * 0.0], 1)
+    tubes, velocities = (own[:, :size] for own in steps.during(starts, velocities, *shares(times)))
+    return Sweep(
+        steps.valid,
+        on_clock(concatenate([central, centre], 1), clock + m),
+        on_clock(concatenate([middles, parameters], 1), clock + m),
+        along,
+        on_clock(concatenate([tubes, parameters], 1), clock + times.hull(m)),
+        times - m,
+        velocities,
+    )
+
+
 def _tape(mode: Mode, index: int) -> Tape:
-    """w, ẇ, and the gradient of w."""
+    """w, ẇ, and the gradient of w by the states, the parameters and the clock."""
     w, regime = mode.watched[index], mode.regime
-    return Tape(regime.names, [w, *regime.rate_of([w], mode.rates), *jacobian([w], regime.model.names)[0]])
+    return Tape(regime.names, [w, *regime.rate_of([w], mode.rates), *jacobian([w], regime.names)[0]])
 
 
 class _Samples(NamedTuple):
@@ -110,10 +151,12 @@ class _Samples(NamedTuple):
 def _sample(course: Course, stretch: Stretch, family: Family, cells: Cells, index: int, sign: float) -> _Samples:
     arithmetic, size = course.arithmetic, course.size
     tape, on = course.automaton.once(_tape, stretch.mode, index), sweep(stretch, family, cells, course.plan.order)
-    level, rate = arithmetic.evaluate(tape, on.central)[:, 0] * sign, arithmetic.evaluate(tape, on.tubes)[:, 1] * sign
-    slope = on.along[:, 0]
+    level, on_tubes = arithmetic.evaluate(tape, on.central)[:, 0] * sign, arithmetic.evaluate(tape, on.tubes) * sign
+    rate, slope = on_tubes[:, 1], on.along[:, 0]
+    if on.velocities is not None:
+        rate = (on_tubes[:, 2 : 2 + size] * on.velocities).sum() + on_tubes[:, -1]
     if len(family.offsets):
-        gradient = arithmetic.evaluate(tape, on.middles)[:, 2:] * sign
+        gradient = arithmetic.evaluate(tape, on.middles)[:, 2:-1] * sign
         slope = (gradient[:, None, :size] @ on.along)[:, 0] + gradient[:, size:]
     sure, m = times_in_mode(stretch)[1].rows(cells.steps), midpoints(cells.first, cells.last)
     level_bounds, rate_bounds = (np.where(on.valid, own.bounds(), np.nan) for own in (level, rate))

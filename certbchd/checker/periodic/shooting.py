@@ -9,22 +9,24 @@ Means are further states that start from 0 in each part; a period lasts 1, so th
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
 
+from ...core import limits
 from ...core.arithmetic import Arithmetic, Floats, Intervals, concatenate
 from ...core.errors import Rejected
 from ...core.flow.instants import Automaton
 from ...core.flow.plans import Plan
+from ...core.flow.stiff import Curves
 from ...core.flow.transport import midpoints
 from ...core.problem.claims import Claim
 from ...core.problem.model import Model
 from ...core.problem.parser import Formula
 from .course import Course
-from .cyclic import chain, enclose_zero
+from .cyclic import enclose_zero
 from .extremes import Family, enclose_greatest
 
 Formulas = Sequence[Sequence[Formula]]  # each with one for each phase
@@ -40,6 +42,8 @@ class Aim:
     nodes: Floats
     drifts: Floats
     radii: Floats
+    anchors: Sequence[int] | None = None
+    curves: Mapping[int, Curves] = field(default_factory=dict)
 
     @property
     def centre(self) -> Floats:
@@ -58,7 +62,7 @@ class Aim:
         lower, upper, centre = (np.tile(own, (len(self.nodes), 1)) for own in (self.lower, self.upper, self.centre))
         states = self.nodes_at(self.offsets(arithmetic)) + arithmetic.boxes(-self.radii, self.radii)
         boxes = concatenate([states, arithmetic.boxes(lower, upper)], 1)
-        return Course(automaton, self.plan, arithmetic.points(np.hstack([self.nodes, centre])), boxes)
+        return Course(automaton, self.plan, arithmetic.points(np.hstack([self.nodes, centre])), boxes, self.curves)
 
 
 @dataclass
@@ -101,6 +105,8 @@ class Shooting:
 
     def shoot(self, arithmetic: Arithmetic, aim: Aim, with_extremes: bool = True) -> Shot | Miss:
         """Extremes are costly, so a search can leave them out until it has found its radii."""
+        entries = len(aim.nodes) * (self.size + len(self.automaton.integrands)) * (self.size + len(aim.lower))
+        limits.at_most(entries, limits.SHOOTING_ENTRIES, "the number of entries in the parts' derivatives")
         try:
             course = aim.course(self.automaton, arithmetic)
         except Rejected as error:
@@ -116,7 +122,7 @@ class Shooting:
         if len(offsets):
             along = by_state @ aim.drifts + by_parameter
             gaps = gaps + (along[:, :size] - aim.drifts[following]).times_vector(offsets)
-        exists, errors = enclose_zero(blocks, gaps, aim.radii)
+        exists, errors, monodromy = enclose_zero(blocks, gaps, aim.radii, aim.anchors)
         if not exists:
             return Miss("Krawczyk's test does not establish a periodic solution", errors.magnitude())
 
@@ -129,7 +135,7 @@ class Shooting:
             errors=_ends(errors),
             returns=_ends(returns),
             blocks=_ends(blocks),
-            monodromy=_ends(chain(blocks)),
+            monodromy=_ends(monodromy),
             tube=np.array([least.min(0), most.max(0)]),
             switchings=_ends(switchings),
             levels=_ends(levels),

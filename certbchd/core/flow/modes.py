@@ -29,6 +29,7 @@ from ..problem.model import Event, Model
 from ..problem.parser import Condition, Formula, conditions_of
 from .plans import Clock
 from .steps import CLOCK, Dynamics
+from .stiff import StiffDynamics
 
 Values = tuple[tuple[str, Expr], ...]
 
@@ -131,6 +132,10 @@ class Mode:
         self.walls = list(dict.fromkeys(wall for walls in exits for wall in walls))
         self.exits = [[self.walls.index(wall) for wall in walls] for walls in exits]
         self.wall_rates = regime.rate_of(self.walls, self.rates)
+
+    @cached_property
+    def stiff_dynamics(self) -> StiffDynamics:
+        return StiffDynamics(self.dynamics)
 
     @cached_property
     def _walls_and_rates(self) -> Tape:

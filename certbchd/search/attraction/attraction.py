@@ -44,7 +44,7 @@ def _limits(carrier: Carrier, points: Floats, scale: Floats) -> Floats:
 
 
 def _carrier(claim: Claim, effort: Effort) -> Carrier:
-    return Carrier(claim, Simulator(shooting_for(claim).automaton), effort)
+    return Carrier(claim, Simulator(shooting_for(claim).automaton, effort), effort)
 
 
 def _loops(claim: Claim, carrier: Carrier, effort: Effort) -> tuple[list[Loop], Undecided | None]:

@@ -1,11 +1,12 @@
-"""One smooth arc of a solution in floats, by SciPy, up to the first wall that ends its mode."""
+"""One smooth arc of a solution in floats, up to the first wall that ends its mode: by SciPy, or compiled."""
 
 from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, lru_cache, partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,12 @@ from scipy.optimize import brentq
 
 from ...core import limits
 from ...core.algebra.calculus import flatten, jacobian
+from ...core.algebra.expression import ONE
 from ...core.arithmetic import Floats
 from ...core.flow.modes import Mode
+from ...core.flow.steps import CLOCK
 from ..floats import compiled
+from .collocation import Integrator, Path
 
 _MOST_EVALUATIONS = 40_000
 _SAMPLES = 9  # of the walls, in each step
@@ -31,6 +35,11 @@ class Halts(Exception):
         self.time, self.cause = time, cause
 
 
+def _floor(start: Floats) -> Floats:
+    """Below these sizes, errors need not shrink with the states."""
+    return 1e-3 * np.where(start == 0, 1.0, np.minimum(np.abs(start) + 1e-6, 1.0))
+
+
 def solve(
     rates: Callable[[float, Floats], Floats],
     start: Floats,
@@ -42,10 +51,9 @@ def solve(
     """The state at `last`, unless `on_step` ends the run earlier."""
     if not np.isfinite(rates(first, start)).all():
         raise Halts(first)
-    floor = tolerance * 1e-3 * np.where(start == 0, 1.0, np.minimum(np.abs(start) + 1e-6, 1.0))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        solver = DOP853(rates, first, start, last, rtol=tolerance, atol=floor)
+        solver = DOP853(rates, first, start, last, rtol=tolerance, atol=tolerance * _floor(start))
         while solver.status == "running":
             limits.checkpoint()
             solver.step()
@@ -77,6 +85,22 @@ class Arc:
             self.field.rates_for(self.parameters, False), self.dense(self.first)[:size], self.first, clock, 1e-9
         )
 
+    def states(self, clocks: Floats) -> Floats:
+        """As `at`, with a row for each of some increasing clocks."""
+        if clocks[0] < self.first or self.first == self.last:
+            return np.array([self.at(clock) for clock in clocks])
+        return self.dense(clocks)[: len(self.sizes)].T
+
+    @cached_property
+    def fastest_rates(self) -> Floats:
+        """The Jacobian's spectral radius at some clocks from the first to the last."""
+        clocks, size = np.linspace(self.first, self.last, 5), len(self.sizes)
+        slopes = [
+            self.field.linear([*x, *self.parameters, clock])[size:]
+            for x, clock in zip(self.states(clocks), clocks, strict=True)
+        ]
+        return np.abs(np.linalg.eigvals(np.nan_to_num(slopes, posinf=0, neginf=0).reshape(-1, size, size))).max(1)
+
     def grazing_clock(self) -> float | None:
         """Where the arc touches a wall that would end it, or meets its own wall almost flat, as far as floats tell."""
         if not self.field.mode.walls or self.first == self.last:
@@ -101,8 +125,9 @@ class FloatMode:
     def __init__(self, mode: Mode) -> None:
         names, self.mode, self.size = mode.regime.names, mode, len(mode.rates)
         self._plain = compiled(names, mode.rates)
-        self._linear = compiled(names, [*mode.rates, *flatten(jacobian(mode.rates, names[: self.size]))])
+        self.linear = compiled(names, [*mode.rates, *flatten(jacobian(mode.rates, names[: self.size]))])
         self._walls = compiled(names, mode.walls + mode.wall_rates)
+        self._integrators: dict[bool, Integrator] = {}
 
     def rates_for(self, parameters: Floats, sensitive: bool) -> Callable[[float, Floats], Floats]:
         """Of the states and, if `sensitive`, of their derivative by the start."""
@@ -112,7 +137,7 @@ class FloatMode:
             return np.array(self._plain([*state[:size], *given, clock]), float)
 
         def linear(clock: float, flat: Floats) -> Floats:
-            values = np.array(self._linear([*flat[:size], *given, clock]), float)
+            values = np.array(self.linear([*flat[:size], *given, clock]), float)
             moved = values[size:].reshape(size, size) @ flat[size : size + size * size].reshape(size, size)
             return np.concatenate([values[:size], moved.ravel()])
 
@@ -124,9 +149,16 @@ class FloatMode:
         return np.array(np.broadcast_arrays(*values, clock)[:-1], float).reshape(2, -1, *np.shape(clock))
 
     def run(
-        self, state: Floats, parameters: Floats, first: float, last: float, tolerance: float, sensitive: bool
+        self,
+        state: Floats,
+        parameters: Floats,
+        first: float,
+        last: float,
+        tolerance: float,
+        sensitive: bool,
+        count_step: Callable[[], None],
     ) -> tuple[Arc, Floats, Floats | None]:
-        """The arc, the state at its end, and the derivative of that for a fixed time."""
+        """The arc, the state at its end, and the derivative of that for a fixed time; by SciPy."""
         size, own = self.size, self.rates_for(parameters, sensitive)
         start = np.concatenate([state, np.eye(size).ravel()]) if sensitive else state
         rates = own
@@ -140,6 +172,7 @@ class FloatMode:
         times, pieces, sizes, met = [first], [], [np.abs(state)], []
 
         def on_step(solver: Any) -> bool:
+            count_step()
             times.append(solver.t)
             pieces.append(solver.dense_output())
             if self.mode.walls and (found := self._first_exit(pieces[-1], parameters, *times[-2:])):
@@ -153,6 +186,41 @@ class FloatMode:
         end = dense(last) if met else end
         arc = Arc(self, parameters, first, last, wall, dense, np.max(sizes, 0))
         return arc, end[:size], end[size : size + size * size].reshape(size, size) if sensitive else None
+
+    def _path(self, place: Floats, span: float, tolerance: float, sensitive: bool, with_walls: bool) -> Path:
+        """Its variables are the states, the walls' integrals if asked for, the clock if needed, and the parameters."""
+        mode, (state, parameters, clock) = self.mode, (place[: self.size], place[self.size : -1], place[-1:])
+        trends, is_timed = mode.wall_rates * with_walls, mode.dynamics.is_timed or with_walls
+        if with_walls not in self._integrators:
+            walls, model = [f"wall/{index}" for index in range(len(trends))], mode.regime.model
+            names = [*model.states, *walls, *[CLOCK] * is_timed, *model.ranged]
+            self._integrators[with_walls] = Integrator(names, [*mode.rates, *trends, *[ONE] * is_timed])
+        levels = np.abs(self.walls(state, parameters, place[-1])[0]) + 1 if with_walls else []
+        start = np.concatenate([state, levels, clock[: int(is_timed)], parameters])
+        return self._integrators[with_walls].follow(start, span, tolerance, _floor(start), sensitive)
+
+    def run_compiled(
+        self, state: Floats, parameters: Floats, first: float, last: float, tolerance: float, sensitive: bool
+    ) -> tuple[Arc, Floats, Floats | None]:
+        """As `run`, by the implicit integrator. With walls, one pass finds the end and a second the derivative."""
+        size, place, has_walls = self.size, np.array([*state, *parameters, first]), bool(self.mode.walls)
+        path = self._path(place, last - first, tolerance, sensitive and not has_walls, has_walls)
+
+        def dense(clock: Any) -> Floats:
+            return path(np.atleast_1d(clock) - first)[:, :size].T.reshape(size, *np.shape(clock))
+
+        exits = (self._first_exit(dense, parameters, *step) for step in pairwise(first + path.times) if has_walls)
+        met = next(filter(None, exits), None)
+        if not (met or path.is_complete):
+            raise Halts(first + path.times[-1])
+        last, wall = met or (last, None)
+        end = dense(last) if met else path.points[-1, :size]
+        sizes = np.maximum(np.abs(path.points[first + path.times <= last, :size]).max(0), np.abs(end))
+        if not (sizes < 1e100).all():
+            raise Halts(last)
+        linear = self._path(place, last - first, tolerance, True, False) if sensitive and has_walls else path
+        slope = linear.derivative[:size, :size] if sensitive else None
+        return Arc(self, parameters, first, last, wall, dense, sizes), end, slope
 
     def zero(self, dense: Any, parameters: Floats, order: int, wall: int, low: float, high: float) -> float:
         """Of a wall's value, or for the order 1 of its rate, where that changes sign."""
@@ -185,3 +253,6 @@ class FloatMode:
             if (values[own, 1:] < 0).all() and (rates[own, -1] < 0).any():
                 return first, own[int(values[own, 0].argmax())]
         return None
+
+
+float_mode = lru_cache(maxsize=64)(FloatMode)  # claims on one model share their modes

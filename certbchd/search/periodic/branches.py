@@ -11,18 +11,21 @@ import numpy as np
 from ...checker.equations.exclusion import Boxes
 from ...checker.periodic.branch import Branch
 from ...checker.periodic.course import Course
-from ...checker.periodic.cyclic import rough_solution
 from ...checker.periodic.shooting import Aim, Miss, Shot, shooting_for
 from ...core.arithmetic import Floats
 from ...core.errors import Rejected
+from ...core.flow.stiff import Curves
 from ...core.flow.transport import midpoints
 from ...core.problem.claims import FIGURES, Claim
 from ..effort import Effort
 from ..floats import box_samples
 from ..writing import box_json, floats_text, interval_json, shortened
+from .curves import curves_json
+from .cycles import Cycle
 from .layouts import Layout, SpreadTooFar
 from .loops import Loop
 from .spectrum import Spectrum, best_spectrum
+from .stiff_runs import Care
 
 
 @dataclass
@@ -30,6 +33,8 @@ class Guess:
     nodes: Floats
     drifts: Floats
     parameters: Floats
+    curves: dict[int, Curves]
+    anchors: list[int] | None = None
 
     def at(self, parameters: Floats) -> Floats:
         return self.nodes + self.drifts @ (parameters - self.parameters)
@@ -45,7 +50,10 @@ class ProvedPiece:
     def json(self) -> dict[str, Any]:
         parts = {"nodes": self.aim.nodes, "drifts": self.aim.drifts, "radii": self.aim.radii}
         parts |= {"basis": self.spectrum.basis, "weights": self.spectrum.weights}
-        return {key: floats_text(value) for key, value in parts.items()}
+        optional = {"anchors": self.aim.anchors, "curves": curves_json(self.aim.curves)}
+        return {key: floats_text(value) for key, value in parts.items()} | {
+            key: value for key, value in optional.items() if value
+        }
 
 
 def branch_of(pieces: list[ProvedPiece]) -> Branch:
@@ -55,7 +63,7 @@ def branch_of(pieces: list[ProvedPiece]) -> Branch:
 class Prover:
     """Proves the solutions near a loop, on parts of one piece of the ranges, with one plan."""
 
-    def __init__(self, claim: Claim, loop: Loop, piece: Boxes, effort: Effort) -> None:
+    def __init__(self, claim: Claim, loop: Loop, piece: Boxes, effort: Effort, care: Care = Care.FULL) -> None:
         """Raises SpreadTooFar if no one plan serves the piece."""
         self.effort, self.loop, self.shooting = effort, loop, shooting_for(claim)
         corners = box_samples(*piece, 4)[1 : 1 + min(2 ** len(piece[0]), 4) * bool(len(piece[0]))]
@@ -63,39 +71,51 @@ class Prover:
         if loop.simulator.switches and not all(others):
             raise SpreadTooFar
         order, tolerance = (10, 1e-9) if claim.model.ranges else (20, 2e-17)
-        layout = Layout([loop, *filter(None, others)], order, tolerance, effort)
+        layout = self.layout = Layout([loop, *filter(None, others)], order, tolerance, effort, care)
         self.plan, self.cost, self.scale = layout.plan, layout.cost, layout.scale
-        self.first_guess = Guess(layout.nodes, np.zeros((*layout.nodes.shape, len(piece[0]))), loop.parameters)
+        drifts = np.zeros((*layout.nodes.shape, len(piece[0])))
+        self.first_guess = Guess(layout.nodes, drifts, loop.parameters, layout.curves)
         self.failure = ""  # why the last attempt failed
+
+    def _curves(self, nodes: Floats, parameters: Floats, old: dict[int, Curves] | None) -> dict[int, Curves]:
+        """With the frames of the `old` ones, if given."""
+        return {
+            first: run.curves(nodes[first:][: len(run.ticks)], parameters, frames=old[first].frames if old else None)
+            for first, run in self.layout.runs.items()
+        }
 
     def polished(self, guess: Guess, parameters: Floats) -> Guess | None:
         """Newton's method on the very parts that the proof will take."""
         nodes, size, previous = guess.at(parameters), self.shooting.size, math.inf
+        curves = guess.curves if (parameters == guess.parameters).all() else self._curves(nodes, parameters, None)
         for _ in range(10):
             points = self.effort.context(self.cost).arithmetic.points(
                 np.hstack([nodes, np.tile(parameters, (len(nodes), 1))])
             )
             try:
-                course = Course(self.shooting.automaton, self.plan, points, points)
+                course = Course(self.shooting.automaton, self.plan, points, points, curves)
             except Rejected as rejection:
                 self.failure = str(rejection)
                 return None
             slopes, gaps = course.derivatives.middle()[:, :size], course.changes.middle()[:, :size]
             right = np.concatenate([(gaps + (nodes - np.roll(nodes, -1, 0)))[..., None], slopes[:, :, size:]], 2)
-            solution = rough_solution(slopes[:, :, :size], right)
+            cycle = Cycle(slopes[:, :, :size], self.scale)
+            solution = cycle.solve(right)
             nodes, error = nodes - solution[..., 0], np.abs(solution[..., 0] / self.scale).max()
-            if error < (1e-5 if len(parameters) else 1e-8):
-                drifts = shortened(-solution[..., 1:], 6)
-                return Guess(shortened(nodes, 10) if len(parameters) else nodes, drifts, parameters)
             if not error < previous:
                 return None
+            is_done = error < (1e-5 if len(parameters) else 1e-11 if self.layout.is_coarse else 1e-8)
+            nodes = shortened(nodes, 10) if is_done and len(parameters) else nodes
+            curves = self._curves(nodes, parameters, curves if error < (1e-5 if len(parameters) else 1e-10) else None)
+            if is_done:
+                return Guess(nodes, shortened(-solution[..., 1:], 6), parameters, curves, cycle.anchors)
             previous = error
         return None
 
     def prove(self, guess: Guess, piece: Boxes) -> ProvedPiece | None:
         radii = np.broadcast_to((1e-8 if len(piece[0]) else 1e-11) * self.scale, guess.nodes.shape)
         for _ in range(6):
-            aim = Aim(*piece, self.plan, guess.nodes, guess.drifts, shortened(radii, 2))
+            aim = Aim(*piece, self.plan, guess.nodes, guess.drifts, shortened(radii, 2), guess.anchors, guess.curves)
             arithmetic = self.effort.context(self.cost).arithmetic
             shot = self.shooting.shoot(arithmetic, aim, with_extremes=False)
             if isinstance(shot, Miss) and shot.errors is None:
@@ -137,7 +157,11 @@ def entry_json(claim: Claim, pieces: list[ProvedPiece]) -> dict[str, Any]:
     discs, scale = np.array([(piece.spectrum.lower, piece.spectrum.upper) for piece in pieces]), pieces[0].scale
     start_room = np.minimum(2e-11 * scale, 3e-13 * np.maximum(1, np.abs(starts[:, 0]) / 3))
     figure_room = 2e-12 * np.abs(figures).max(1) + min(2e-11 * scale.max(), 1e-12) + 2 * slack
-    multipliers = zip(*_padded(discs, 1e-12 * np.abs(discs).max(), 2 * share), strict=True)
+    # Wide discs are so by the method, which is the same in every arithmetic, and not by rounding.
+    disc_room = (
+        1e-12 * np.abs(discs).max() + np.minimum(discs[:, 1] - discs[:, 0], 1e-4 * np.abs(discs).max()) * 2 * share
+    )
+    multipliers = zip(*_padded(discs, disc_room, 0.03), strict=True)
     stabilities = {piece.spectrum.stability for piece in pieces}
     boxes = box_json(claim.figure_names, *_padded(figures, figure_room, share), digits)
     return {

@@ -6,19 +6,23 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...checker.periodic.course import Steps
 from ...core import limits
-from ...core.arithmetic import Floats, concatenate
+from ...core.arithmetic import Flags, Floats, Intervals, concatenate
 from ...core.flow.instants import GRAZING
-from ...core.flow.modes import on_clock
+from ...core.flow.modes import Mode, on_clock
 from ...core.flow.plans import Crossing, Leg, Plan
+from ...core.flow.stiff import Curves
 from ..effort import Effort, Undecided
 from ..writing import point_text
 from .arcs import Arc, Halts
 from .loops import Loop
 from .meshes import step_cost
+from .stiff_runs import Care, Collapses, StiffRun
 
-_UNITS, _FINE_UNITS = 2**20, 2**36  # in a phase without crossings, and in one with them
+_UNITS, _FINE_UNITS = 2**20, 2**40  # in a plain phase, and in one with crossings or stiff steps
 _LEAD = 2.0**-14  # the share of a phase by which a crossing's node comes early
+_MOST_NODES, _LANES = 10_000, 8
 _TIED = "two switchings, or a switching and the end of a phase, are simultaneous, and their order may matter"
 
 
@@ -32,8 +36,8 @@ class Layout:
     The loops are one solution at several parameter values, and the nodes are those of the first.
     """
 
-    def __init__(self, loops: Sequence[Loop], order: int, tolerance: float, effort: Effort) -> None:
-        self.loops, self.order, self.tolerance, self.effort = loops, order, tolerance, effort
+    def __init__(self, loops: Sequence[Loop], order: int, tolerance: float, effort: Effort, care: Care) -> None:
+        self.loops, self.order, self.tolerance, self.effort, self.care = loops, order, tolerance, effort, care
         self.simulator, self.scale = loops[0].simulator, np.max([loop.scale for loop in loops], 0)
         self.parameters = np.array([loop.parameters for loop in loops])
         if any(loop.sequence != loops[0].sequence for loop in loops[1:]):
@@ -41,22 +45,30 @@ class Layout:
         self.cost = 0.0
         self._nodes: list[Floats] = []
         self._crossings: list[Crossing] = []
+        self.runs: dict[int, StiffRun] = {}  # like `curves`, by the number of the first node
+        self.curves: dict[int, Curves] = {}
         try:
             weights = tuple(self._lay_leg(leg) for leg in range(loops[0].legs))
         except Halts:  # in running a mode back to before its crossing
             raise SpreadTooFar from None
         self.plan, self.nodes = Plan(order, weights, crossings=tuple(self._crossings)), np.array(self._nodes)
+        self.is_coarse = any(run.is_coarse for run in self.runs.values())
 
     def _lay_leg(self, leg: int) -> tuple[int, ...]:
         self.effort.progress("choosing steps", leg / self.loops[0].legs)
         stretches = list(zip(*(loop.arcs(leg) for loop in self.loops), strict=True))
         span, (first_jump, last_jump) = stretches[-1][0].last, self.loops[0].jumps(leg)
-        units = _FINE_UNITS if len(stretches) > 1 else _UNITS
+        tolerance = min(max(1e6 * self.tolerance, 1e-11), 1e-8)
+        runs = [StiffRun.if_cheaper(own[0], self.scale, tolerance, self.care, self._cost(own)) for own in stretches]
+        units = _FINE_UNITS if len(stretches) > 1 or runs[0] else _UNITS
         chosen: list[int] = []
         self._nodes += [] if first_jump is None else [first_jump]
-        for arcs, following in zip(stretches, [*stretches[1:], None], strict=True):
+        for arcs, following, run in zip(stretches, [*stretches[1:], None], runs, strict=True):
             end = int(self._anchor(leg, arcs, following, span) / span * units) if following else units
-            self._lay_steps(leg, arcs, chosen, end, span / units, is_last=not following)
+            if run and end > sum(chosen):
+                self._lay_run(leg, arcs, run, chosen, end, span / units, is_last=not following)
+            else:
+                self._lay_steps(leg, arcs, chosen, end, span / units, is_last=not following)
             if following:
                 assert arcs[0].wall is not None
                 self._crossings.append(Crossing(leg, len(chosen), arcs[0].wall))
@@ -75,60 +87,114 @@ class Layout:
         spread = latest - earliest
         if min(arc.last - arc.first for arc in [*arcs, *following]) < 1e-9 * span:
             raise self._stops(leg, arcs, arcs[0].last, _TIED)
-        anchor = earliest - spread / 8 - min(_LEAD * span, (earliest - entered) / 4)
+        fastest = max(arcs[0].fastest_rates[-1], following[0].fastest_rates[0], 1 / span)
+        anchor = earliest - spread / 8 - min(_LEAD * span, (earliest - entered) / 4, 0.2 / fastest)
         if anchor < entered + spread / 8 * (entered > 0):
             raise SpreadTooFar
         for own in (arcs, following) if spread else ():
-            if self._trial(own, anchor, latest - anchor + spread / 8, False)[0] > 100 * self.tolerance:
+            if (
+                self._trials(own, np.array([anchor]), latest - anchor + spread / 8, [False])[0][0]
+                > 100 * self.tolerance
+            ):
                 raise SpreadTooFar
         return anchor
 
-    def _trial(self, arcs: Sequence[Arc], clock: float, length: float, ends_phase: bool) -> tuple[float, bool]:
-        """A step's relative error, infinite if it is not valid; and whether it is quiet."""
-        mode, size, scale = arcs[0].field.mode, self.simulator.size, self.scale
-        arithmetic = self.effort.context(self._cost(arcs) * len(arcs)).arithmetic
-        points = arithmetic.points(np.hstack([[arc.at(clock) for arc in arcs], self.parameters]))
-        start, steps = arithmetic.points([clock]), arithmetic.points(np.full(len(arcs), length))
-        dynamics, padded = mode.dynamics.at(start), mode.padded(points)
+    def _trials(
+        self, arcs: Sequence[Arc], clocks: Floats, length: float, ends_phase: Flags
+    ) -> tuple[Floats, Flags, Floats]:
+        """For the step from each clock: its relative error, infinite if it is not valid; whether it is quiet; and its
+        node."""
+        mode, size, scale, count = arcs[0].field.mode, self.simulator.size, self.scale, len(clocks)
+        arithmetic = self.effort.context(self._cost(arcs) * len(arcs) * count).arithmetic
+        states = np.concatenate([arc.states(clocks) for arc in arcs])
+        points = arithmetic.points(np.hstack([states, self.parameters.repeat(count, 0)]))
+        clocks, lengths = np.tile(clocks, len(arcs)), np.full(len(states), length)
+        dynamics, padded, steps = (
+            mode.dynamics.at(arithmetic.points(clocks)),
+            mode.padded(points),
+            arithmetic.points(lengths),
+        )
         step, derivative = dynamics.linearised_step(padded, padded, steps, self.order)
-        least, most = derivative[:, :size, :size].bounds()
-        own = np.append(scale, step.change[:, size:].magnitude().max(0) + 1e-3 * scale.min())
-        error = max((step.last.magnitude() / own).max(), ((most - least) * scale / scale[:, None]).max() * 1e-4)
-        if (at_zero := points[0, :size].magnitude() < 1e-9 * scale).any():
+        (least, most), last = derivative[:, :size, :size].bounds(), step.last.magnitude()
+        errors = np.maximum(
+            (last[:, :size] / scale).max(1), ((most - least) * scale / scale[:, None]).max((1, 2)) * 1e-4
+        )
+        if mode.integrands:
+            gains = np.tile(step.change[:, size:].magnitude().reshape(len(arcs), count, -1).max(0), (len(arcs), 1))
+            errors = np.maximum(errors, (last[:, size:] / (gains + 1e-3 * scale.min())).max(1))
+        if (at_zero := np.tile(np.abs(states[:count]) < 1e-9 * scale, (len(arcs), 1))).any():
             # A state that rests at 0 shows no error, but in the proof it is an interval about 0, which does.
-            radii = np.append(1e-11 * scale * at_zero, 0 * self.parameters[0])
+            radii = np.hstack([1e-11 * scale * at_zero, np.zeros((len(states), self.parameters.shape[1]))])
             wide = dynamics.step(mode.padded(points + arithmetic.boxes(-radii, radii)), steps, self.order)
-            error = max(error, (wide.last[:, :size].magnitude() / scale).max() * 1e3 if wide.valid.all() else np.inf)
-        if not (step.valid.all() and mode.walls):
-            return error if step.valid.all() else np.inf, True
+            resting = np.where(wide.valid, (wide.last[:, :size].magnitude() / scale).max(1) * 1e3, np.inf)
+            errors = np.maximum(errors, np.where(at_zero.any(1), resting, 0))
+        taken = Steps(step.valid, step.change, derivative, step.tube[:, :size], None)
+        quiet = self._quiet(mode, points, taken, clocks, lengths, np.tile(ends_phase, len(arcs)))
+        errors = np.where(step.valid & ~np.isnan(errors), errors, np.inf).reshape(-1, count).max(0)
+        is_valid = step.valid.reshape(-1, count).all(0)
+        return errors, quiet.reshape(-1, count).all(0) | ~is_valid, states[:count]
+
+    def _quiet(
+        self, mode: Mode, points: Intervals, taken: Steps, clocks: Floats, lengths: Floats, ends_phase: Flags
+    ) -> Flags:
+        if not mode.walls:
+            return np.ones(len(points), bool)
+        arithmetic, size = points.arithmetic, self.simulator.size
         # A little wider than the checker will find them, as the nodes have yet to be polished.
-        (least, most), ends = step.tube[:, :size].bounds(), points[:, :size] + step.change[:, :size]
-        room = (most - least) / 64 + 1e-10 * scale
+        (least, most), ends = taken.tube.bounds(), points[:, :size] + taken.change[:, :size]
+        room = (most - least) / 64 + 1e-10 * self.scale
         tubes = concatenate([arithmetic.boxes(least - room, most + room), points[:, size:]], 1)
         walls = mode.survey(
-            on_clock(tubes, arithmetic.boxes([clock], [clock + length])),
-            on_clock(concatenate([ends, points[:, size:]], 1), start + length),
+            on_clock(tubes, arithmetic.boxes(clocks, clocks + lengths)),
+            on_clock(concatenate([ends, points[:, size:]], 1), arithmetic.points(clocks) + lengths),
             ends_phase,
         )
-        return error, bool(mode.quiet(walls).all())
+        return mode.quiet(walls).all(1)
+
+    def _lay_run(
+        self, leg: int, arcs: Sequence[Arc], run: StiffRun, chosen: list[int], end: int, unit: float, is_last: bool
+    ) -> None:
+        def quiet(points: Intervals, taken: Steps, clocks: Floats, lengths: Floats, ends_run: Flags) -> Flags:
+            return self._quiet(run.mode, points, taken, clocks, lengths, is_last & ends_run)
+
+        try:
+            nodes, curves = run.lay(sum(chosen), end, unit, self.effort, quiet)
+        except Collapses as collapse:
+            raise self._stops(leg, arcs, collapse.clock, GRAZING if collapse.at_wall else None) from None
+        self.runs[len(self._nodes)], self.curves[len(self._nodes)] = run, curves
+        chosen += np.diff(run.ticks)[:, 0].tolist()
+        self._nodes += list(nodes)
+        self.cost += run.step_cost * len(nodes)
 
     def _lay_steps(
         self, leg: int, arcs: Sequence[Arc], chosen: list[int], end: int, unit: float, is_last: bool
     ) -> None:
         length = max(1, (end - sum(chosen)) // (2 if is_last and not chosen else 1))
-        shortest = max(1, end >> 24)
-        while (left := end - sum(chosen)) > 0:
+        if (fastest := arcs[0].fastest_rates[0]) * length * unit > 2:
+            length = max(1, int(2 / (fastest * unit)))
+        shortest, most_nodes = max(1, end >> 24), min(_MOST_NODES, limits.SHOOTING_ENTRIES // self.simulator.size**2)
+        left, cost = end - sum(chosen), self._cost(arcs)
+        while left > 0:
             length = -(-left // -(-left // length))  # what is left, in equal steps no longer than this
-            clock = (end - left) * unit
-            error, is_quiet = self._trial(arcs, clock, length * unit, is_last and length == left)
-            if error <= self.tolerance and is_quiet:
+            # The compiled arithmetic takes several steps for the price of one.
+            ahead = min(max(1, _LANES // len(arcs)) if self.effort.uses_binary64 else 1, left // length)
+            lefts = left - length * np.arange(ahead)
+            clocks = (end - lefts) * unit
+            errors, quiet, nodes = self._trials(arcs, clocks, length * unit, is_last & (lefts == length))
+            for clock, error, is_quiet, node in zip(clocks, errors, quiet, nodes, strict=True):
+                if len(self._nodes) >= most_nodes:
+                    raise self._stops(leg, arcs, clock, None if is_quiet else GRAZING)
+                if not (error <= self.tolerance and is_quiet):
+                    if length > shortest:
+                        break
+                    if not is_quiet and clock < max(arc.first for arc in arcs) and len(arcs) > 1:
+                        raise SpreadTooFar
+                    raise self._stops(leg, arcs, clock, None if is_quiet else GRAZING)
                 chosen.append(length)
-                self._nodes.append(arcs[0].at(clock))
-                self.cost += self._cost(arcs)
-            elif length <= shortest or len(self._nodes) + 1 >= limits.SHOOTING_UNKNOWNS // self.simulator.size:
-                if not is_quiet and clock < max(arc.first for arc in arcs) and len(arcs) > 1:
-                    raise SpreadTooFar
-                raise self._stops(leg, arcs, clock, None if is_quiet else GRAZING)
+                self._nodes.append(node)
+                left, self.cost = left - length, self.cost + cost
+                if error < self.tolerance * 1e-4 and left > 4 * length:
+                    break
             growth = 0.9 * (self.tolerance / max(error, 1e-300)) ** (1 / self.order) if error < np.inf else 0.5
             growth = np.clip(growth if error > self.tolerance / 1000 else 2, 0.2, 1.6 if is_quiet else 0.5)
             length = max(1, int(length * growth) + int(growth > 1))

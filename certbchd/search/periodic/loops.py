@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ...checker.periodic.cyclic import cyclic_matrix
-from ...core.arithmetic import Floats
+from ...core.arithmetic import Flags, Floats
+from ...core.arithmetic.matrices import rough_inverse
 from .arcs import Arc, Halts
+from .cycles import Cycle
 from .simulation import Simulator
 
 
@@ -28,6 +31,7 @@ class Loop:
         self.blocks = np.array([segment.slope for segment in self.segments])
         if not np.isfinite(self.blocks).all():
             raise Halts(0.0)
+        self._last_step = np.full(simulator.size, np.inf)  # of Newton's method, if that led here
 
     def moved(self, nodes: Floats, parameters: Floats | None = None) -> Loop:
         return Loop(self.simulator, nodes, self.parameters if parameters is None else parameters, self.periods)
@@ -38,8 +42,13 @@ class Loop:
         if self.parts == 1:
             return own
 
-        def dense(clock: float) -> Floats:
-            return own[min(int(clock / own[0].last), self.parts - 1)].dense(clock)
+        def dense(clock: Any) -> Floats:
+            parts = np.minimum(np.asarray(clock / own[0].last).astype(int), self.parts - 1)
+            if not parts.ndim:
+                return own[parts].dense(clock)
+            return np.hstack(
+                [own[part].dense(clock[parts == part]) for part in range(parts[0], parts[-1] + 1) if part in parts]
+            )
 
         return [replace(own[0], last=own[-1].last, dense=dense)]
 
@@ -60,18 +69,40 @@ class Loop:
         """The state as each period begins."""
         return self.nodes[:: len(self.nodes) // self.periods]
 
-    @property
-    def scale(self) -> Floats:
-        """The size of each state; one that stays near 0 borrows from the others."""
-        sizes = np.max([np.abs(self.nodes).max(0), *(arc.sizes for own in self.segments for arc in own.arcs)], 0)
-        largest = sizes.max() if sizes.max() > 1e-13 else 1.0
-        return np.where(sizes > 1e-11 * largest, sizes, min(largest, 1.0))
-
-    def is_stable(self) -> bool:
+    @cached_property
+    def monodromy(self) -> Floats:
         monodromy = np.eye(self.simulator.size)
         for block in self.blocks:
             monodromy = np.clip(block @ monodromy, -1e150, 1e150)
-        return bool(np.abs(np.linalg.eigvals(monodromy)).max() < 1)
+        return monodromy
+
+    @cached_property
+    def _sizes(self) -> Floats:
+        """Of each state, or more if errors in larger states reach it."""
+        sizes = np.max([np.abs(self.nodes).max(0), *(arc.sizes for own in self.segments for arc in own.arcs)], 0)
+        reached = np.abs(rough_inverse(np.eye(len(sizes))[None] - self.monodromy)[0]) @ sizes
+        return np.fmax(sizes, 1e-4 * np.minimum(reached, sizes.max()))
+
+    @property
+    def _vanishing(self) -> Flags:
+        """The states that may tend to 0: they are tiny, and Newton's method has not settled on their size."""
+        largest = self._sizes.max() if self._sizes.max() > 1e-13 else 1.0
+        return (self._sizes <= 1e-11 * largest) & ((self._sizes < 1e-100) | (self._last_step > 1e-4 * self._sizes))
+
+    @cached_property
+    def scale(self) -> Floats:
+        """A vanishing state borrows a size, up to that at which it would matter to the others."""
+        sizes, vanishing = self._sizes, self._vanishing
+        if not vanishing.any():
+            return sizes
+        slopes = np.abs(self.blocks).max(0)
+        slopes /= np.maximum(slopes.diagonal(), 1)  # as a state's own growth says nothing of its unit
+        effects = (slopes[~vanishing] / sizes[~vanishing, None]).max(0, initial=0)
+        borrowed = 1 / np.maximum(effects, 1 / min(sizes[~vanishing].max(initial=0) or 1.0, 1.0))
+        return np.where(vanishing, np.maximum(borrowed, sizes), sizes)
+
+    def is_stable(self) -> bool:
+        return bool(np.abs(np.linalg.eigvals(self.monodromy)).max() < 1)
 
     def repeats_sooner(self) -> bool:
         return bool((np.abs(self.returns[1:] - self.returns[0]) < 1e-5 * self.scale).all(1).any())
@@ -89,19 +120,25 @@ class Loop:
 
     def closed(self) -> Loop | None:
         """By Newton's method, damped until the next correction is smaller."""
-        loop = self
+        loop, spare_steps = self, 3
         for _ in range(40):
-            inverse = np.linalg.pinv(cyclic_matrix(loop.blocks), rcond=1e-18)
-            step, scale = (inverse @ loop.gaps.ravel()).reshape(loop.nodes.shape), np.maximum(loop.scale, self.scale)
+            scale = np.maximum(loop.scale, self.scale)
+            cycle = Cycle(loop.blocks, scale).allow_singular()
+            step = cycle.solve(loop.gaps[..., None])[..., 0]
             size = np.linalg.norm(step / scale)
             if size < 1e-7 and (np.abs(loop.gaps) < 1e-5 * scale).all():
-                return self.moved(loop.nodes - step)
+                loop = self.moved(loop.nodes - step)
+                loop._last_step = np.abs(step).max(0)
+                if not (spare_steps and (loop._vanishing & (loop._sizes > 1e-100)).any()):
+                    return loop
+                spare_steps -= 1
+                continue
             for damping in 4.0 ** -np.arange(5):
                 try:
                     trial = self.moved(loop.nodes - damping * step)
                 except Halts:
                     continue
-                correction = (inverse @ trial.gaps.ravel()).reshape(step.shape)
+                correction = cycle.solve(trial.gaps[..., None])[..., 0]
                 if np.linalg.norm(correction / scale) < (1 - damping / 4) * size:
                     break
             else:

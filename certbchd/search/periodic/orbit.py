@@ -26,6 +26,7 @@ from .layouts import SpreadTooFar
 from .loops import Loop
 from .simulation import Simulator
 from .starts import Starts, truncation_zero
+from .stiff_runs import Care
 
 _MOST_CANDIDATES = 6
 
@@ -86,12 +87,20 @@ def _prove_piece(
     centre = midpoints(lower, upper)
     loop = hint.loop if (hint.loop.parameters == centre).all() else hint.loop.continued(centre)
     try:
-        prover = loop and Prover(claim, loop, (lower, upper), effort)
+        return _prove_afresh(claim, loop, lower, upper, effort) if loop else (None, _Hint(hint.loop))
     except SpreadTooFar:
-        prover = None
-    if not (loop and prover):
         return None, _Hint(loop or hint.loop)
-    proved, guess = prover.attempt(lower, upper, prover.first_guess)
+
+
+def _prove_afresh(
+    claim: Claim, loop: Loop, lower: Floats, upper: Floats, effort: Effort
+) -> tuple[ProvedPiece | None, _Hint]:
+    """Coarse steps come first, but not with ranges, where cutting those could never make up for them."""
+    for care in [Care.FULL] if claim.model.ranges else Care:
+        prover = Prover(claim, loop, (lower, upper), effort, care)
+        proved, guess = prover.attempt(lower, upper, prover.first_guess)
+        if not prover.layout.is_coarse or (proved and proved.spectrum.stability != "unknown"):
+            break
     return proved, _Hint(loop, prover, guess or prover.first_guess)
 
 
@@ -180,7 +189,7 @@ def _promising_first(claim: Claim, loops: Iterator[Loop]) -> Iterator[Loop]:
 
 def find(claim: Claim, effort: Effort) -> Finding:
     parameters = midpoints(*Region.of(claim.model.ranges).outer(effort.exact))
-    starts = Starts(claim, Simulator(shooting_for(claim).automaton), parameters)
+    starts = Starts(claim, Simulator(shooting_for(claim).automaton, effort), parameters)
     refutation, undecided = None, None
     effort.progress("looking for a periodic solution", 0.0)
     # The claim is that such a solution exists, so one that breaks a demand counts only if no other turns up.

@@ -145,7 +145,7 @@ def _establish(
 
 
 def find(claim: Claim, effort: Effort) -> Finding:
-    model, simulator = claim.model, Simulator(shooting_for(claim).automaton)
+    model, simulator = claim.model, Simulator(shooting_for(claim).automaton, effort)
     carrier = Carrier(claim, simulator, effort)
     plan, units = carrier.least_wrapping(carrier.base_plan(_ORDER, _TOLERANCE))
     equations, cost = fixed_points(claim, plan, units), carrier.cost(plan) * claim.periods

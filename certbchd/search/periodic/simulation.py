@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,10 +14,12 @@ from ...core.arithmetic import Floats
 from ...core.flow.crossings import saltation_tape
 from ...core.flow.instants import GRAZING, Automaton, Instant, Outcome, Stuck
 from ...core.flow.modes import Mode
+from ..effort import Effort
 from ..floats import compiled, compiled_tape
-from .arcs import ESCAPES, Arc, FloatMode, Halts, solve
+from .arcs import ESCAPES, Arc, Halts, float_mode, solve
 
 _MOST_CROSSINGS = 300  # in one phase
+_SCIPY_STEPS = 2500  # of a small system: about as long as the compiled integrator takes to load
 
 
 @dataclass
@@ -30,9 +33,15 @@ class Segment:
     last_jump: Floats | None = None
 
 
+class _WorthCompiled(Exception):
+    pass
+
+
 class Simulator:
-    def __init__(self, automaton: Automaton) -> None:
-        self.automaton, self.model = automaton, automaton.model
+    """It begins with SciPy, so that small jobs never load Numba. Counting steps keeps certificates reproducible."""
+
+    def __init__(self, automaton: Automaton, effort: Effort) -> None:
+        self.automaton, self.model, self.effort, self._scipy_steps = automaton, automaton.model, effort, 0.0
         self.size, self.regimes = len(self.model.states), [automaton.regime(k) for k in range(len(self.model.phases))]
         self.spans = [float(regime.clock.duration) for regime in self.regimes]
         self.switches = any(own.events or any(expr.has_branches for expr in own.exprs) for own in self.regimes)
@@ -97,6 +106,18 @@ class Simulator:
         assert outcome.mode
         return outcome.mode
 
+    def _count_step(self) -> None:
+        self._scipy_steps += 1 + self.size / 4
+        if self._scipy_steps > _SCIPY_STEPS:
+            raise _WorthCompiled
+
+    def _arc(self, mode: Mode, *arguments: Any) -> tuple[Arc, Floats, Floats | None]:
+        field = self._once(float_mode, mode)
+        if not (self.effort.uses_binary64 or self._scipy_steps > _SCIPY_STEPS):
+            with suppress(_WorthCompiled):
+                return field.run(*arguments, count_step=self._count_step)
+        return field.run_compiled(*arguments)
+
     def run(
         self,
         leg: int,
@@ -114,11 +135,9 @@ class Simulator:
             outcome, segment.first_jump = self._jump(segment, self.automaton.start(phase), parameters, 0.0)
             mode = outcome.mode
             while mode:
-                arc, segment.end, slope = self._once(FloatMode, mode).run(
-                    segment.end, parameters, clock, last, tolerance, sensitive
-                )
+                arc, segment.end, slope = self._arc(mode, segment.end, parameters, clock, last, tolerance, sensitive)
                 segment.arcs.append(arc)
-                segment.slope = slope @ segment.slope if sensitive else None
+                segment.slope = None if slope is None or segment.slope is None else slope @ segment.slope
                 if arc.wall is None:
                     break
                 if len(segment.arcs) > _MOST_CROSSINGS or _pile_up(segment.arcs, self.spans[phase]):
@@ -136,7 +155,7 @@ class Simulator:
         """Many points at once; their columns after the states are parameters."""
         points = points.copy()
         for leg in range(count * len(self.regimes)):
-            if self.switches:
+            if self.switches or len(points) == 1:
                 ends = [self.run(leg, point[: self.size], point[self.size :], tolerance=1e-7).end for point in points]
                 points[:, : self.size] = ends
             else:
@@ -162,11 +181,10 @@ class Simulator:
 
     def averaged(self, state: Floats, parameters: Floats) -> Floats:
         """Roughly the change over a period, were the state to rest."""
-        change, shares = np.zeros(self.size), (np.arange(16) + 0.5) / 16 if self.model.is_forced else np.zeros(1)
+        change, shares = np.zeros(self.size), (np.arange(16) + 0.5) / 16 if self.model.is_forced else 0.0
         for regime, span, phase in zip(self.regimes, self.spans, self.model.phases, strict=True):
-            change += span * np.array(
-                [np.mean(rate) for rate in self.function(regime.rates)([*state, *parameters, span * shares])]
-            )
+            rates = self.function(regime.rates)([*state, *parameters, span * shares])
+            change += span * np.array([np.mean(rate) for rate in rates] if self.model.is_forced else rates)
             if phase.jump:
                 change += (
                     np.array(self.function(regime.put_in(phase.jump.components))([*state, *parameters, span])) - state

@@ -210,7 +210,7 @@ def test_bands_of_rows_give_the_same_answers(monkeypatch):
 
 
 def test_limits():
-    assert_rejected(orbit_at_rest(problem("orbit", {"x": "-x"}), [0], steps=3001), "steps times states")
+    assert_rejected(orbit_at_rest(problem("orbit", {"x": "-x"}), [0], steps=3001), "anchors times states")
     assert_rejected(bistable(means={f"m{k}": "x" for k in range(201)}), "number of means")
 
 

@@ -166,7 +166,7 @@ def test_a_count_that_changes_over_a_range_is_found_at_single_values():
 
 
 def test_a_collapsing_step_is_unknown_with_the_time(monkeypatch):
-    monkeypatch.setattr("certbchd.core.limits.SHOOTING_UNKNOWNS", 20)
-    stiff = cb.System({"x": "200*(u - x)"}, schedule=cb.Schedule(1, ["1/2", "1/2"], {"u": [1, -1]}))
+    monkeypatch.setattr("certbchd.core.limits.SHOOTING_ENTRIES", 5)
+    stiff = cb.System({"x": "20*(u - x^3)"}, schedule=cb.Schedule(1, ["1/2", "1/2"], {"u": [1, -1]}))
     result = cb.prove(stiff, cb.Orbit(near={"x": -1}))
     assert result.verdict == "unknown" and "stops at t = " in result.reason and "stiff" in result.reason
