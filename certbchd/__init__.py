@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .api.problems import Problem, load
     from .api.proving import prove
     from .api.results import Result
+    from .api.simulations import Simulation
     from .api.systems import Schedule, System
     from .bchd.field import Field, expand
     from .bchd.series import Series, series
@@ -32,12 +33,13 @@ _HOMES = {
     "api.proving": ["prove"],
     "api.results": ["Result"],
     "bchd.series": ["Series", "series"],
+    "api.simulations": ["Simulation"],
     "api.systems": ["Schedule", "System"],
     "core.errors": ["InputError"],
 }  # fmt: skip
 __all__ = [
     "Attraction", "Certificate", "Contraction", "Divergence", "Field", "Inequality", "InputError", "Invariance",
-    "Orbit", "Orbits", "Problem", "Remainder", "Result", "Schedule", "Series", "System", "Zeros",
+    "Orbit", "Orbits", "Problem", "Remainder", "Result", "Schedule", "Series", "Simulation", "System", "Zeros",
     "check", "expand", "largest_scaling", "load", "lyapunov_matrix", "prove", "series",
 ]  # fmt: skip
 __version__ = "0.1.0"

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from ..core.problem.model import at_parameters
 from ..core.problem.model_tables import read_model
 from ..core.problem.reading import shown, table
 from ..formats.values import plain, symbols_in
+
+if TYPE_CHECKING:
+    from .simulations import Simulation
 
 
 @dataclass(frozen=True)
@@ -59,12 +63,33 @@ class System:
     def states(self) -> tuple[str, ...]:
         return self._model.states
 
+    def simulate(
+        self,
+        until: Any = None,
+        *,
+        points: int = 1001,
+        show: Any = None,
+        start: Mapping[Any, Any] | None = None,
+        parameters: Mapping[Any, Any] | None = None,
+    ) -> Simulation:
+        """The expressions in `show`, by default the states, at evenly spaced times from 0 to `until`, in floats."""
+        from .simulations import Run
+
+        run = Run(self._tables, until, points, show, start, parameters)
+        for _ in run.rows(keep=True):
+            pass
+        if run.stopped:
+            warnings.warn(f"the simulation stopped: {run.stopped}", RuntimeWarning, stacklevel=2)
+        return run.simulation()
+
     def right_hand_side(self, parameters: Mapping[Any, Any] | None = None) -> Callable[[float, Any], Floats]:
         """f(t, x) for SciPy's solve_ivp, in floats. `parameters` gives a value to each range, the period's too."""
         from ..search.floats import approximate
 
         if not self.states:
             raise InputError("dynamics: the system has none")
+        if lost := [extra for extra in self._model.extras if extra in ("jumps", "events")]:
+            raise InputError(f"right_hand_side: f(t, x) cannot hold this system's {' and '.join(lost)}; use simulate()")
         values = table(plain({} if parameters is None else parameters, "parameters"), "parameters")
         for name in values:
             if name in self._model.scope.meanings:
@@ -74,11 +99,16 @@ class System:
         if model.ranges:
             raise InputError("parameters: give each one number, not a range")
         period = approximate([model.period.expr])[0]
-        modes = [numpy_function(model.states, mode.components) for mode in model.modes]
+        names = (*model.states, model.time) if model.time else model.states
+        modes = [numpy_function(names, mode.components) for mode in model.modes]
         switches = np.cumsum(approximate(model.fractions[:-1]))
 
         def rates(time: float, state: Any) -> Floats:
-            return modes[int(switches.searchsorted(time / period % 1, "right"))](state)
+            share = time / period % 1
+            if model.time:
+                _require_one_each(model.states, state)
+                state = [*state, share * period]
+            return modes[int(switches.searchsorted(share, "right"))](state)
 
         return rates
 
@@ -95,14 +125,18 @@ class System:
         return f"<System of {', '.join(self.states) or 'no states'} in {len(self._model.modes)} phase(s)>"
 
 
+def _require_one_each(names: Sequence[str], x: Any) -> None:
+    if not hasattr(x, "__len__") or len(x) != len(names):
+        raise InputError(f"expected one value or array for each of {', '.join(names)}, not {shown(x)}")
+
+
 def numpy_function(names: Sequence[str], components: Sequence[Expr]) -> Callable[[Any], Floats]:
     from ..search.floats import compiled
 
     function = compiled(names, components)
 
     def evaluate(x: Any) -> Floats:
-        if not hasattr(x, "__len__") or len(x) != len(names):
-            raise InputError(f"expected one value or array for each of {', '.join(names)}, not {shown(x)}")
+        _require_one_each(names, x)
         values = [np.asarray(value, float) for value in x]
         return np.array(np.broadcast_arrays(*function(values), *values)[: len(components)], float)
 

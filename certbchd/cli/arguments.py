@@ -77,6 +77,15 @@ def parser() -> argparse.ArgumentParser:
     check.add_argument("--complete", action="store_true", help="and each claim there must have its expected verdict")
     _add_work_options(check, "certificate")
 
+    simulate = add("simulate", "simulating", "print a solution in floats as CSV, which proves nothing")
+    simulate.add_argument("file", metavar="FILE")
+    simulate.add_argument("--until", metavar="T", help="the last time (default: 10 periods)")
+    simulate.add_argument("--points", type=_positive_integer, default=1001, metavar="N", help="rows (default: 1001)")
+    simulate.add_argument("--show", action="append", metavar="EXPR", help="a column; may be repeated (default: states)")
+    simulate.add_argument("--start", action="append", metavar="NAME=VALUE", help="a state (default: [initial], or 0)")
+    simulate.add_argument("--set", action="append", metavar="NAME=VALUE", help="a parameter; each range needs one")
+    simulate.add_argument("--plot", metavar="FILE", help="also draw the columns, into a .png, .svg or .pdf")
+
     series = add("series", "algebra", "print the BCHD series in the Lyndon basis")
     series.add_argument("--phases", type=_positive_integer, required=True, metavar="N")
     series.add_argument("--order", type=_positive_integer, required=True, metavar="M")

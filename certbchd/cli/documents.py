@@ -10,12 +10,12 @@ from ..api.files import as_path, file_name, require_replaceable, write_atomicall
 from ..api.results import Result
 from ..core.errors import InputError
 from ..report.text import printable
+from .pictures import picture_format, require_replaceable_picture
 from .terminal import FAILED, FINE, ProgressBar, warn
 
 _ENDINGS = {".html": "html", ".htm": "html", ".tex": "latex"}
-# What every release has written into its reports and pictures.
+# What every release has written into its reports.
 _REPORT = re.compile(rb"<title>Certified results</title>|\\section\*\{Certified results\}")
-_PICTURE = re.compile(rb"Matplotlib")
 
 
 def _checked(files: Sequence[Path]) -> dict[Path, Result] | None:
@@ -57,17 +57,16 @@ def report(options: Namespace) -> int:
 
 
 def plot(options: Namespace) -> int:
-    from ..report.plots import FORMATS, draw, figure_bytes
+    from ..report.canvas import figure_bytes
+    from ..report.plots import draw
 
     files = certificate_files([options.path])
     if len(files) > 1:
         raise InputError(f"{options.path} holds {len(files)} certificates; name one, or draw all with certbchd report")
-    ending = as_path(options.out).suffix.lower()[1:] if options.out else "png"
-    if ending not in FORMATS:
-        raise InputError(f"--out: {options.out} must end in .png, .svg or .pdf")
+    ending = picture_format(as_path(options.out), "--out") if options.out else "png"
     if (results := _checked(files)) is None:
         return FAILED
     (result,) = results.values()
     out = as_path(options.out or file_name(str(result.name)).removesuffix("json") + ending)
-    require_replaceable(out, "--out", "picture", _PICTURE)
+    require_replaceable_picture(out, "--out")
     return _save(out, figure_bytes(draw(result, options.view, options.axes), ending))

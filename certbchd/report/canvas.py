@@ -1,12 +1,15 @@
 """What the views share: the style, safe labels, and boxes as shapes."""
 
+import io
 import textwrap
 from typing import Any
 
+import matplotlib
 import numpy as np
 from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ..core.arithmetic import Floats
@@ -31,6 +34,22 @@ STYLE: Any = {
 }
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _MOST_VECTOR_BOXES = 4000
+# Without dates, the same certificate gives the same file.
+FORMATS: dict[str, dict[str, None]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+
+
+class Picture(Figure):
+    """Jupyter shows a plain Figure only once pyplot has been used."""
+
+    def _repr_png_(self) -> bytes:
+        return figure_bytes(self, "png", 110)
+
+
+def figure_bytes(figure: Figure, ending: str, dpi: int = 200) -> bytes:
+    buffer = io.BytesIO()
+    with matplotlib.rc_context(STYLE), np.errstate(all="ignore"):
+        figure.savefig(buffer, format=ending, dpi=dpi, metadata=FORMATS[ending])
+    return buffer.getvalue()
 
 
 def field_label(order: int) -> str:

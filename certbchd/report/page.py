@@ -9,8 +9,9 @@ from typing import Any
 from .. import __version__
 from ..api.results import Result
 from ..core.errors import InputError
+from .canvas import figure_bytes
 from .contents import Entry, figure_rows, notation, sections_of
-from .plots import draw, figure_bytes
+from .plots import draw
 from .text import printable
 
 _HEAD = """<!DOCTYPE html>

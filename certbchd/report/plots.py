@@ -1,6 +1,5 @@
 """Figures of a checked result. Nothing here uses pyplot, so the user's backend is left alone."""
 
-import io
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -12,7 +11,7 @@ from ..api.records import Record
 from ..core.errors import InputError
 from ..core.problem.reading import choice
 from . import orbit_views, region_views
-from .canvas import STYLE, legible
+from .canvas import STYLE, Picture, legible
 from .scene import Scene
 
 VIEWS: dict[str, Callable[[Any, Scene], None]] = {
@@ -23,16 +22,7 @@ VIEWS: dict[str, Callable[[Any, Scene], None]] = {
     "multipliers": orbit_views.draw_multipliers,
     "error": orbit_views.draw_error,
 }
-# Without dates, the same certificate gives the same file.
-FORMATS: dict[str, dict[str, None]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 _PANEL_INCHES = 4.2, 4.1
-
-
-class _Picture(Figure):
-    """Jupyter shows a plain Figure only once pyplot has been used."""
-
-    def _repr_png_(self) -> bytes:
-        return figure_bytes(self, "png", 110)
 
 
 def _possible_views(scene: Scene) -> list[str]:
@@ -61,7 +51,7 @@ def _default_views(scene: Scene) -> list[str]:
 def _compose(scene: Scene, views: Sequence[str]) -> Figure:
     rows = 1 if len(views) <= 3 else 2
     columns = -(-len(views) // rows)
-    figure = _Picture((columns * _PANEL_INCHES[0], rows * _PANEL_INCHES[1]), layout="constrained")
+    figure = Picture((columns * _PANEL_INCHES[0], rows * _PANEL_INCHES[1]), layout="constrained")
     grid = figure.add_gridspec(rows, columns)
     for index, view in enumerate(views):
         panel = figure.add_subfigure(grid[index])
@@ -81,10 +71,3 @@ def draw(result: Record, view: str | None = None, axes: Sequence[str] | None = N
             title = f"{legible(str(result.name), int(6 * figure.get_figwidth()))}: {result.verdict}"
             figure.suptitle(title, parse_math=False, fontweight="bold", fontsize=10.5)
     return figure
-
-
-def figure_bytes(figure: Figure, ending: str, dpi: int = 200) -> bytes:
-    buffer = io.BytesIO()
-    with matplotlib.rc_context(STYLE), np.errstate(all="ignore"):
-        figure.savefig(buffer, format=ending, dpi=dpi, metadata=FORMATS[ending])
-    return buffer.getvalue()

@@ -13,7 +13,7 @@ import pytest
 import certbchd as cb
 from certbchd.cli import main
 from certbchd.report import leaves, region_views
-from certbchd.report.plots import figure_bytes
+from certbchd.report.canvas import figure_bytes
 from certbchd.report.scene import Scene
 
 pytestmark = pytest.mark.filterwarnings("error:Glyph", "error:constrained_layout")

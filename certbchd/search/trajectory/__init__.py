@@ -1,0 +1,1 @@
+"""One solution in floats, for a look at the model. No proof uses it."""
