@@ -115,6 +115,7 @@ def test_harmless_corners_do_not_stop_it(dynamics, start, end):
 
 
 BOUNCE = {"bounce": {"when": ["x <= 0", "v < 0"], "set": {"v": "-v/2"}}}
+RAISED_FLOOR = {"bounce": {"when": ["x <= 0.5", "v < 0"], "set": {"v": "-0.9*v"}}}
 TIE = {name: {"when": ["x >= 2", "v < 1"], "set": {"v": value}} for name, value in (("a", 1), ("b", 2))}
 
 
@@ -122,6 +123,7 @@ TIE = {name: {"when": ["x >= 2", "v < 1"], "set": {"v": value}} for name, value 
     "dynamics, events, time, cause",
     [
         ({"x": "v", "v": -2}, BOUNCE, 3, "pile up"),
+        ({"x": "v", "v": -32}, RAISED_FLOOR, 4.75 / 2**0.5, "pile up"),
         ({"x": 1, "v": 0}, TIE, 1, "order matters"),
         ({"x": "if(x > 0, -1, 1)"}, None, 1, "slide"),
         ({"x": "x^2"}, None, 1, "blows up"),

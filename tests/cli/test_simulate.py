@@ -59,7 +59,9 @@ def test_bad_input(words, message, capsys):
 
 def test_a_stop_keeps_the_rows_and_the_picture(capsys):
     Path("m.toml").write_text('[dynamics]\nx = "x^2"\n')
-    status, out, err = run(capsys, "simulate", "m.toml", *["--start", "x=1", "--until", "1.5", "--points", "3", "--plot", "p.svg"])
+    status, out, err = run(
+        capsys, "simulate", "m.toml", *["--start", "x=1", "--until", "1.5", "--points", "3", "--plot", "p.svg"]
+    )
     assert status == 3 and "at time 1, the solution blows up" in err
     assert [round(float(row.split(",")[1]), 8) for row in out.split()[1:]] == [1, 4]
     assert "blows up" in Path("p.svg").read_text()

@@ -3,7 +3,7 @@
 import itertools
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -24,7 +24,9 @@ from .stepping import Stepper, Stopped
 from .walls import Lookout
 
 _SAME_MOMENT = 4e-15  # of the time since the start
-_CROWD, _CROWDED = 32, 1e-9  # so many switchings within this share of the clock's reading pile up
+# So many switchings pile up if they come within the first share of the clock's reading. The second holds where the
+# solution no longer gets clear of the walls, so that rounding keeps them from coming any faster.
+_CROWD, _CROWDED, _CROWDED_IF_BLURRED = 32, 1e-9, 1e-4
 
 
 class Sample(NamedTuple):
@@ -128,9 +130,9 @@ class Solution:
             except Stopped as stop:
                 raise Halted(f"at time {leg.time(stop.clock):.9g}, {stop.cause}") from None
 
-    def _leg(self, leg: "_Leg", phase: int, state: Floats) -> Any:
+    def _leg(self, leg: "_Leg", phase: int, state: Floats) -> Generator[list[Sample], None, tuple[Mode, Floats]]:
         """Yields samples, and returns the last mode and state."""
-        instant, clock, recent = self.automaton.start(phase), 0.0, deque[float](maxlen=_CROWD)
+        instant, clock, recent = self.automaton.start(phase), 0.0, deque[tuple[float, bool]](maxlen=_CROWD)
         while True:
             mode, state = self._pass(instant, [*state.tolist(), clock])
             place = [*state.tolist(), clock]
@@ -138,20 +140,24 @@ class Solution:
             yield [Sample(leg.time(clock), mode, place, False), *(Sample(time, mode, place, True) for time in asked)]
             if not leg.waiting:
                 return mode, state
-            place, following = yield from self._arc(leg, mode, state, clock)
+            place, following, is_blurred = yield from self._arc(leg, mode, state, clock)
             state, clock = np.array(place[:-1]), place[-1]
             if not leg.waiting:
                 return mode, state
             yield [Sample(leg.time(clock), mode, place, False)]
             if following is None:
                 return mode, state
-            recent.append(clock)
-            if len(recent) == _CROWD and clock - recent[0] <= _CROWDED * clock:
+            recent.append((clock, is_blurred))
+            share = _CROWDED_IF_BLURRED if all(blurred for _, blurred in recent) else _CROWDED
+            if len(recent) == _CROWD and clock - recent[0][0] <= share * clock:
                 raise Stopped(clock, "events or switchings pile up")
             instant = following
 
-    def _arc(self, leg: "_Leg", mode: Mode, state: Floats, origin: float) -> Any:
-        """Yields samples, and returns the last place and the instant there, unless that is the end of the phase."""
+    def _arc(
+        self, leg: "_Leg", mode: Mode, state: Floats, origin: float
+    ) -> Generator[list[Sample], None, tuple[list[float], Instant | None, bool]]:
+        """Yields samples, and returns the last place, the instant there unless the phase ends, and whether the
+        solution stayed within rounding of a wall."""
         lookout, end = self._lookout(mode), leg.end()
         for solver in self._stepper(mode).steps(state, origin, end - origin):
             if not lookout.count and leg.waiting[0] > leg.time(origin + solver.t):
@@ -164,13 +170,14 @@ class Solution:
             if asked:
                 places = np.transpose(path(leg.clock(np.array(asked)) - origin)).tolist()
                 yield [Sample(time, mode, place, True) for time, place in zip(asked, places, strict=True)]
-            if exit and exit.wall is not None:
-                return path(exit.time), self.automaton.meeting(mode, exit.wall)
             if exit:
-                return path(exit.time), self.automaton.resumption(mode.regime, mode.held)
+                is_blurred = lookout.is_blurred(path((solver.t_old + exit.time) / 2))
+                if exit.wall is None:
+                    return path(exit.time), self.automaton.resumption(mode.regime, mode.held), is_blurred
+                return path(exit.time), self.automaton.meeting(mode, exit.wall), is_blurred
             if not leg.waiting:
                 break
-        return [*solver.y.tolist(), end], None
+        return [*solver.y.tolist(), end], None, False
 
 
 def _place(dense: Any, origin: float, time: Any) -> list[Any]:

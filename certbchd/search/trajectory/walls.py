@@ -44,6 +44,10 @@ class Lookout:
             found[row] = values
         return found.reshape(2, self.count, -1)
 
+    def is_blurred(self, place: list[float]) -> bool:
+        """Whether rounding all but hides the distance to some wall."""
+        return bool((np.abs(self._values(place)) < 1e3 * self._noise(place)).any())
+
     def first_exit(self, path: Path, first: float, last: float, depth: int = 0) -> Exit | None:
         """The step is cut until samples show each wall's course. Turning points near 0 then join the samples."""
         if not self.count:
