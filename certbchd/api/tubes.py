@@ -1,6 +1,8 @@
 """The enclosure of a certified periodic solution over time."""
 
+from itertools import pairwise, product
 from numbers import Integral
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,10 +20,21 @@ from ..core.flow.plans import enclosed
 from ..core.flow.steps import CLOCK
 from ..core.problem.claims import Claim, read_single_claim
 from ..core.problem.domain import enclose
-from ..core.problem.model import at_parameters
+from ..core.problem.model import Model, at_parameters
 from ..core.problem.region import Region
 from ..core.workers import Context
 from .records import Record, checked_claim, checked_document
+
+_SLICES = 9
+
+
+class Arc(NamedTuple):
+    """While the solution is in one mode, it lies between lower[k] and upper[k] in the interval numbered slots[k]."""
+
+    slots: np.ndarray
+    lower: Floats
+    upper: Floats
+    leg: int
 
 
 def subject(result: Record) -> Claim:
@@ -35,6 +48,20 @@ def subject(result: Record) -> Claim:
 
 
 def orbit_tube(result: Record, intervals: int, index: int) -> tuple[Floats, Floats, Floats]:
+    return joined(*orbit_arcs(result, intervals, index))
+
+
+def joined(times: Floats, arcs: list[Arc]) -> tuple[Floats, Floats, Floats]:
+    lower = np.full((len(times) - 1, arcs[0].lower.shape[1]), np.inf)
+    upper = -lower
+    for arc in arcs:
+        np.minimum.at(lower, arc.slots, arc.lower)
+        np.maximum.at(upper, arc.slots, arc.upper)
+    return times, lower, upper
+
+
+def orbit_arcs(result: Record, intervals: int, index: int) -> tuple[Floats, list[Arc]]:
+    """The times, and the smooth arcs in their order. Those of the next round come last."""
     count = len(result.result.get("orbits", []))
     if not (isinstance(index, Integral) and 0 <= index < count):
         raise InputError(f"orbit: there is no periodic solution number {index!r}; the result holds {count}")
@@ -47,25 +74,49 @@ def orbit_tube(result: Record, intervals: int, index: int) -> tuple[Floats, Floa
     period = enclose(arithmetic, [ONE if model.period.expr.variables else model.period.expr])
     times = np.linspace(0, claim.periods * period.middle()[0], intervals + 1)
     shares = arithmetic.boxes(times[:-1], times[1:]) / period
-    lower = np.full((intervals, len(model.states)), np.inf)
-    upper = -lower
-    for low, high, piece in pieces(Region.of(model.ranges), evidence, Context(arithmetic)):
+    parts: dict[tuple[int, int], list[tuple[np.ndarray, Floats, Floats]]] = {}
+    every = list(pieces(Region.of(model.ranges), evidence, Context(arithmetic)))
+    for low, high, piece in every:
         piece = piece["orbits"].items()[index] if result.kind == "orbits" else piece
         aim = read_aim(claim, (piece if result.kind == "orbits" else evidence)["plan"], low, high, piece)
         shot = shooting.shoot(arithmetic, aim, with_extremes=False)
         assert isinstance(shot, Shot), "the certificate was checked"
         family = Family(arithmetic.boxes(*shot.errors) + aim.nodes, aim.drifts, aim.centre, aim.offsets(arithmetic))
+        families = _slices(model, family, _SLICES // len(every))
         course = aim.course(shooting.automaton, arithmetic)
-        for stretch in course.stretches:
+        for position, stretch in enumerate(course.stretches):
             # The last time is rounded, and may lie just inside the next round of the solution.
-            for slots, cells in (_cells(stretch, shares - float(rounds), family) for rounds in (0, claim.periods)):
+            for rounds, family in product((0, claim.periods), families):
+                slots, cells = _cells(stretch, shares - float(rounds), family)
                 if len(slots):
                     swept = sweep(stretch, family, cells, aim.plan.order)
                     least, most = np.where(swept.valid[:, None], swept.tubes[:, : course.size].bounds(), np.nan)
                     whole = course.tubes[stretch.nodes][cells.steps].bounds()
-                    np.minimum.at(lower, slots, np.fmax(least, whole[0]))
-                    np.maximum.at(upper, slots, np.fmin(most, whole[1]))
-    return times, lower, upper
+                    part = slots, np.fmax(least, whole[0]), np.fmin(most, whole[1])
+                    parts.setdefault((stretch.leg + rounds * len(model.phases), position), []).append(part)
+    return times, [_arc(leg, *map(np.concatenate, zip(*own, strict=True))) for (leg, _), own in sorted(parts.items())]
+
+
+def _slices(model: Model, family: Family, most: int) -> list[Family]:
+    """The family cut along the parameters that move the phases, as these blur which part of a phase a time is in."""
+    moving = [any(name in fraction.variables for fraction in model.fractions) for name in model.ranged]
+    if not any(moving) or (cuts := int(most ** (1 / sum(moving)))) < 2:
+        return [family]
+    arithmetic, found = family.nodes.arithmetic, []
+    sides = zip(*(family.offsets + family.centre).bounds(), moving, strict=True)
+    for box in product(*(pairwise(np.linspace(low, high, 1 + (cuts if moves else 1))) for low, high, moves in sides)):
+        centre = np.mean(box, 1)
+        moved = arithmetic.points(family.drifts).times_vector(arithmetic.points(centre) - family.centre)
+        offsets = arithmetic.boxes(*np.transpose(box)) - centre
+        found.append(Family(family.nodes + moved, family.drifts, centre, offsets))
+    return found
+
+
+def _arc(leg: int, slots: np.ndarray, lower: Floats, upper: Floats) -> Arc:
+    """With one box for each interval."""
+    order = np.argsort(slots)
+    distinct, firsts = np.unique(slots[order], return_index=True)
+    return Arc(distinct, np.minimum.reduceat(lower[order], firsts), np.maximum.reduceat(upper[order], firsts), leg)
 
 
 def _cells(stretch: Stretch, shares: Intervals, family: Family) -> tuple[np.ndarray, Cells]:

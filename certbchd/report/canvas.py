@@ -2,6 +2,7 @@
 
 import io
 import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib
@@ -74,8 +75,11 @@ def set_labels(ax: Axes, x: str, y: str) -> None:
     ax.locator_params(axis="x", nbins=5)
 
 
-def add_legend(ax: Axes) -> None:
-    entries = {label: handle for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
+def add_legend(ax: Axes, others: Sequence[Axes] = ()) -> None:
+    """Below `ax`, for it and the others."""
+    entries = {
+        label: handle for own in (ax, *others) for handle, label in zip(*own.get_legend_handles_labels(), strict=True)
+    }
     if entries:
         ax.legend(
             entries.values(), entries, loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=4.2, ncols=2,
@@ -100,6 +104,15 @@ def padded(lower: Floats, upper: Floats, share: float) -> tuple[Floats, Floats]:
     size = np.maximum(np.abs(lower), np.abs(upper))
     room = np.where(upper - lower > 1e-12 * size + 1e-200, share * (upper - lower), 0.1 * size + (size < 1e-100))
     return lower - room, upper + room
+
+
+def widened(window: tuple[float, float], low: float, high: float) -> tuple[float, float]:
+    """To show `low` and `high` too, each unless that would shrink the picture to a speck."""
+    reach = 1.5 * (window[1] - window[0])
+    kept = [end for end in (low, high) if window[0] - reach <= end <= window[1] + reach]
+    least, most = min(window[0], *kept, np.inf), max(window[1], *kept, -np.inf)
+    room = (most - least) / 30
+    return least - room * (least < window[0]), most + room * (most > window[1])
 
 
 def set_window(ax: Axes, lower: Floats, upper: Floats) -> None:

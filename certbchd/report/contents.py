@@ -10,10 +10,12 @@ from ..api.records import checked_claim
 from ..api.results import Result
 from ..checker.evidence import Node
 from ..core.problem.claims import Claim
+from ..core.problem.model import Model
 from ..core.problem.model_tables import TABLES
 from .text import shell_word
 
 _MOST_LISTED = 24
+_FIGURES = {"means": "mean", "highest": "highest value", "lowest": "lowest value"}
 _SINGULAR = {"zeros": "zero", "undecided": "undecided box", "witnesses": "witness", "orbits": "solution"}
 
 
@@ -25,9 +27,14 @@ class Entry:
     claim: Claim
 
     @property
-    def means(self) -> dict[str, str]:
-        """The expressions whose means the statement names."""
-        return self.claim.tables["claims"][self.claim.name].get("means", {})
+    def figures(self) -> dict[str, dict[str, str]]:
+        """The expressions whose means and extremes the statement names, by what it takes of them."""
+        keys = self.claim.tables["claims"][self.claim.name]
+        return {word: keys[key] for key, word in _FIGURES.items() if keys.get(key)}
+
+    @property
+    def span(self) -> str:
+        return "one period" if self.claim.periods == 1 else f"{self.claim.periods} periods"
 
     @property
     def refuted_metric(self) -> list[list[str]] | None:
@@ -53,12 +60,17 @@ class Section:
     tables: dict[str, Any]
     entries: list[Entry]
 
+    @property
+    def model(self) -> Model:
+        return self.entries[0].claim.model
+
 
 def sections_of(results: Mapping[Path, Result]) -> list[Section]:
     groups: dict[str, tuple[dict[str, Any], list[tuple[Path, Result, Claim]]]] = {}
     for path, result in results.items():
         claim = checked_claim(result)
-        tables = {name: claim.tables[name] for name in TABLES if claim.tables.get(name)}
+        # [initial] binds no claim.
+        tables = {name: claim.tables[name] for name in TABLES if claim.tables.get(name) and name != "initial"}
         # Equal dictionaries may list the states in different orders.
         groups.setdefault(repr(tables), (tables, []))[1].append((path, result, claim))
     numbers = iter(range(1, len(results) + 1))
@@ -74,7 +86,7 @@ def _rows(label: str, value: Any) -> Iterator[tuple[str, Any]]:
     if label == "Q":
         yield label, value
     elif isinstance(value, list) and not (value and isinstance(value[0], str)):
-        name = _SINGULAR.get(label, label.removesuffix("s"))
+        name = _SINGULAR.get(label, label.removesuffix("s")) + " time" * label.endswith("switchings")
         for index, item in enumerate(value[:_MOST_LISTED], 1):
             yield from _rows(f"{name} {index}" if len(value) > 1 else name, item)
         if len(value) > _MOST_LISTED:
@@ -99,9 +111,17 @@ def notation(sections: list[Section]) -> str:
     """What the statements take for granted."""
     if not any("dynamics" in section.tables for section in sections):
         return ""
-    return (
-        "The phases follow one another from time 0, each for its share of the period. F_M is the "
-        "Baker-Campbell-Hausdorff-Dynkin series of the schedule, cut after brackets of length M. Its flow for time 1 "
-        "approximates the period map P, which takes a state at time 0 to the state one period later. Without a "
-        "schedule there is one phase of length 1, so F_1 is the right-hand side itself."
-    )
+    models = [section.model for section in sections if "dynamics" in section.tables]
+    has_series = any(not model.extras for model in models) or any(e.claim.order for s in sections for e in s.entries)
+    sentences = {
+        "The phases follow one another from time 0, each for its share of the period.": True,
+        "F_M is the Baker-Campbell-Hausdorff-Dynkin series of the schedule, cut after brackets of length M. Its flow "
+        "for time 1 approximates the period map P, which takes a state at time 0 to the state one period later. "
+        "Without a schedule there is one phase of length 1, so F_1 is the right-hand side itself.": has_series,
+        "A jump acts as its phase ends, on the state before it, and time 0 is after the last jump.": any(
+            model.has_jumps for model in models
+        ),
+        "An event fires at the first moment that its conditions hold, unless it would change nothing. A control "
+        "that it sets keeps that value until the phase ends.": any(model.has_events for model in models),
+    }
+    return " ".join(sentence for sentence, applies in sentences.items() if applies)

@@ -33,8 +33,8 @@ def _symbols(section: Section) -> dict[str, str]:
     names = {"π"}
     for entry in section.entries:
         model = entry.claim.model
-        names.update(model.names, model.controls, model.scope.meanings, entry.claim.region.names)
-        names.update(_LETTERS.get(entry.claim.kind, ""), (name for name, _ in entry.claim.means))
+        names.update(model.variables, model.controls, model.scope.meanings, entry.claim.region.names)
+        names.update(_LETTERS.get(entry.claim.kind, ""), entry.claim.figure_names)
     for text in section.tables.get("definitions", {}).values():
         names.update(names_in(text))
     return symbols(names.difference(RESERVED))
@@ -56,9 +56,9 @@ def _value(left: str, value: str | list[str], names: dict[str, str]) -> str:
 
 
 def _schedule(schedule: dict[str, Any], names: dict[str, str]) -> list[str]:
-    rows = {"share of the period": schedule["fractions"]}
+    rows = {"share of the period": schedule.get("fractions", ["1"])}
     rows |= {f"${names[name]}$": values for name, values in schedule.get("controls", {}).items()}
-    period, count = schedule["period"], len(schedule["fractions"])
+    period, count = schedule["period"], len(rows["share of the period"])
     is_fixed = isinstance(period, str)
     stated = f"the period ${formula(period, names)}$" if is_fixed else f"a {_value(names['period'], period, names)}"
     lines = [f"The schedule has {stated} and these phases:\\nopagebreak"]
@@ -73,20 +73,38 @@ def _schedule(schedule: dict[str, Any], names: dict[str, str]) -> list[str]:
             ),
             r"\end{tabular}\end{center}",
         ]
+    if "time" in schedule:
+        lines.append(rf"The time since the period began is ${names[schedule['time']]}$.\par")
+    for phase, jump in enumerate(schedule.get("jumps", []), 1):
+        if jump:
+            lines.append(rf"{{\raggedright As phase {phase} ends, the state jumps: {_assignments(jump, names)}.\par}}")
     return lines
 
 
-def _model(tables: dict[str, Any], names: dict[str, str]) -> list[str]:
-    lines = []
+def _assignments(values: dict[str, str], names: dict[str, str]) -> str:
+    return ", ".join(rf"${names[name]} \leftarrow {formula(text, names)}$" for name, text in values.items())
+
+
+def _events(section: Section, names: dict[str, str]) -> list[str]:
+    return [
+        rf"{{\raggedright The event \emph{{{escaped(event.name)}}} fires when "
+        + " and ".join(sentence(text, names) for text in dict.fromkeys(part.text for part in event.when))
+        + rf": {_assignments(section.tables['events'][event.name]['set'], names)}.\par}}"
+        for event in section.model.phases[0].events
+    ]
+
+
+def _model(section: Section, names: dict[str, str]) -> list[str]:
+    lines, tables, time = [], section.tables, names[section.model.time] if section.model.time else "t"
     if dynamics := tables.get("dynamics"):
-        rates = [(rf"\frac{{\mathrm{{d}}{names[state]}}}{{\mathrm{{d}}t}}", text) for state, text in dynamics.items()]
+        rates = [(rf"\frac{{\mathrm{{d}}{names[state]}}}{{\mathrm{{d}}{time}}}", f) for state, f in dynamics.items()]
         lines += ["The system is", _equations(rates, names)]
     if definitions := tables.get("definitions"):
         lines += ["The definitions are", _equations([(names[name], text) for name, text in definitions.items()], names)]
     if parameters := tables.get("parameters"):
         values = ", ".join(_value(names[name], value, names) for name, value in parameters.items())
         lines += [rf"{{\raggedright The parameters are {values}.\par}}"]
-    return lines + (_schedule(tables["schedule"], names) if "schedule" in tables else [])
+    return lines + (_schedule(tables["schedule"], names) if "schedule" in tables else []) + _events(section, names)
 
 
 def _figure(label: str, value: Any, names: dict[str, str]) -> str:
@@ -106,7 +124,12 @@ def _metric(value: list[list[str]], names: dict[str, str]) -> str:
 def _proposition(entry: Entry, names: dict[str, str]) -> list[str]:
     result = entry.result
     aside = {"refuted": "refutation of ", "unknown": "partial result for "}.get(result.verdict, "")
-    givens = [f"Let ${names[name]}$ be the mean of ${formula(text, names)}$." for name, text in entry.means.items()]
+    over = f" over {entry.span}" * (entry.claim.periods > 1)
+    givens = [
+        f"Let ${names[name]}$ be the {word} of ${formula(text, names)}${over}."
+        for word, own in entry.figures.items()
+        for name, text in own.items()
+    ]
     if entry.refuted_metric:
         givens.append(f"The given matrix is {_metric(entry.refuted_metric, names)}.")
     figures = [rf"\item {_figure(label, value, names)}" for label, value in figure_rows(result)]
@@ -138,7 +161,7 @@ def latex_document(results: Mapping[Path, Result]) -> str:
     ]
     for section in sections:
         names = _symbols(section)
-        lines += ["", rf"\subsection*{{{section.title}}}", *_model(section.tables, names)]
+        lines += ["", rf"\subsection*{{{section.title}}}", *_model(section, names)]
         for entry in section.entries:
             lines += ["", *_proposition(entry, names)]
     # TeX reads a line into a buffer of fixed size. No line holds a comment, so any space can become a line end.

@@ -1,84 +1,67 @@
-"""Views of periodic solutions: over time, in the plane, their multipliers, and the error of truncation."""
+"""Views of periodic solutions: in the plane, their multipliers, and the error of truncation."""
 
-from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 
-from .canvas import BLUE, COLOURS, GREEN, GREY, INK, add_boxes, add_key, add_legend, set_labels, set_title
+from .canvas import BLUE, COLOURS, GREEN, GREY, INK, add_boxes, add_key, add_legend, set_labels, set_title, widened
+from .joints import JUMP, joints
 from .scene import MOST_ORBITS, Scene, ends, values_text
 from .truncations import truncation_errors
 
-_MOST_STATES = 6
 
-
-def _label(scene: Scene, index: int, alone: str) -> str:
+def label_of(scene: Scene, index: int, alone: str) -> str:
     stability = scene.orbits[index]["stability"].replace("unknown", "stability unknown")
     return f"{f'solution {index + 1}' if len(scene.orbits) > 1 else alone} ({stability})"
 
 
-def _notes(scene: Scene) -> list[str]:
+def notes_of(scene: Scene) -> list[str]:
     return [
         scene.range_note,
         f"the first {MOST_ORBITS} of {len(scene.orbits)} solutions" * (len(scene.orbits) > MOST_ORBITS),
     ]
 
 
-def timed_states(scene: Scene) -> list[int]:
-    return scene.state_plane if scene.chosen else list(range(min(len(scene.model.states), _MOST_STATES)))
-
-
-def draw_time(rows: Sequence[Axes], scene: Scene) -> None:
-    states, model = timed_states(scene), scene.model
-    switches = np.cumsum([float(fraction.data) for fraction in model.fractions[:-1]]) * scene.tubes[0][0][-1]
-    for ax, state in zip(rows, states, strict=True):
-        for index, (times, lower, upper) in enumerate(scene.tubes):
-            ax.fill_between(
-                times.repeat(2)[1:-1], lower[:, state].repeat(2), upper[:, state].repeat(2), linewidth=0.7,
-                facecolor=(COLOURS[index], 0.4), edgecolor=COLOURS[index], label=_label(scene, index, "enclosure"),
-            )  # fmt: skip
-        for time in switches:
-            ax.axvline(time, color=GREY, linestyle="--", linewidth=0.7, label="switching time")
-        ax.set_xlim(0, times[-1])
-        ax.locator_params(axis="y", nbins=max(2, 8 // len(rows)))
-        if len(rows) > 3:  # no room for a factor above each row
-            ax.yaxis.set_major_formatter("{x:.6g}")
-        is_last = ax is rows[-1]
-        set_labels(ax, ("time / period" if model.period.expr.variables else "time") * is_last, model.states[state])
-        ax.tick_params(labelbottom=is_last)
-        ax.xaxis.offsetText.set_visible(is_last)
-    some = f"{len(states)} of {len(model.states)} states" * (len(states) < len(model.states))
-    set_title(rows[0], "Enclosure over one period", some, *_notes(scene))
-    add_legend(rows[-1])
-
-
 def add_tubes(ax: Axes, scene: Scene) -> None:
     plane = scene.state_plane
-    for index, (_, lower, upper) in enumerate(scene.tubes if scene.orbits else []):
-        colour = COLOURS[index]
+    for index, (_, arcs) in enumerate(scene.arcs if scene.orbits else []):
+        colour, lower, upper = COLOURS[index], np.vstack([a.lower for a in arcs]), np.vstack([a.upper for a in arcs])
         bounded = np.isfinite(upper - lower).all(1)
         sides, tint = (lower[bounded][:, plane], upper[bounded][:, plane]), 0.6 + 0.4 * np.array(to_rgb(colour))
         # The tint covers the inner edges, which leaves the outline of the union.
         add_boxes(ax, *sides, facecolor=colour, edgecolor=colour, linewidth=1.1, zorder=3.5)
         if scene.model.ranges or (np.median(sides[1] - sides[0], 0) > np.ptp(np.vstack(sides), 0) / 20).all():
             add_boxes(ax, *sides, facecolor=tint, linewidth=0, antialiased=False, zorder=3.6)
-        add_key(ax, _label(scene, index, "enclosure"), facecolor=tint, edgecolor=colour)
+        add_key(ax, label_of(scene, index, "enclosure"), facecolor=tint, edgecolor=colour)
+    for joint in (joint for _, arcs in (scene.arcs if scene.orbits else []) for joint in joints(scene, arcs)):
+        if joint.leaps[plane].any():
+            ax.plot(*np.transpose([joint.before[plane], joint.after[plane]]), **JUMP)
+
+
+def _add_start_box(ax: Axes, scene: Scene) -> None:
+    if scene.start_box:
+        lower, upper = (side[None, scene.state_plane] for side in scene.start_box)
+        window = ax.get_xlim(), ax.get_ylim()
+        style = {"facecolor": (GREEN, 0.07), "edgecolor": GREEN, "linewidth": 0.8, "linestyle": "--"}
+        add_boxes(ax, lower, upper, **style)
+        add_key(ax, "box for the start", **style)
+        ax.set(xlim=widened(window[0], lower[0, 0], upper[0, 0]), ylim=widened(window[1], lower[0, 1], upper[0, 1]))
 
 
 def draw_orbit(ax: Axes, scene: Scene) -> None:
     plane = scene.state_plane
     add_tubes(ax, scene)
-    shares = np.cumsum([float(fraction.data) for fraction in scene.model.fractions[:-1]])
-    for index, (_, lower, upper) in enumerate(scene.tubes):
+    for index, (_, arcs) in enumerate(scene.arcs):
         start = np.mean(scene.marks["start"], 0)[index, plane]
         ax.plot(*start, "D", color=GREEN, markeredgecolor="white", markersize=6, zorder=6, label="start")
-        if len(shares):
-            slots = np.minimum((shares * len(lower)).astype(int), len(lower) - 1)
-            switches = (lower / 2 + upper / 2)[slots][:, plane]
-            ax.plot(*switches.T, "o", color="white", markeredgecolor=INK, markersize=4, zorder=5, label="switch")
+        if switches := [joint.before[plane] for joint in joints(scene, arcs) if joint.is_switch]:
+            style: dict[str, Any] = {"color": "white", "markeredgecolor": INK, "markersize": 4, "zorder": 5}
+            ax.plot(*np.transpose(switches), "o", label="switch", **style)
     ax.autoscale_view()
-    set_title(ax, "Enclosure in the plane", "projection" * (len(scene.model.states) > 2), *_notes(scene))
+    _add_start_box(ax, scene)
+    set_title(ax, "Enclosure in the plane", "projection" * (len(scene.model.states) > 2), *notes_of(scene))
     set_labels(ax, *(scene.names[index] for index in plane))
     add_legend(ax)
 
@@ -93,7 +76,7 @@ def draw_multipliers(ax: Axes, scene: Scene) -> None:
         boxes = np.array([[ends(multiplier[part]) for part in ("re", "im")] for multiplier in entry["multipliers"]])
         colour, largest = COLOURS[index], max(largest, np.hypot(*np.abs(boxes).max(2).T).max())
         add_boxes(ax, boxes[..., 0], boxes[..., 1], facecolor=(colour, 0.25), edgecolor=colour, zorder=3)
-        ax.plot(*boxes.mean(2).T, "x", color=colour, zorder=4, label=_label(scene, index, "multipliers"))
+        ax.plot(*boxes.mean(2).T, "x", color=colour, zorder=4, label=label_of(scene, index, "multipliers"))
     set_labels(ax, "real part", "imaginary part")
     if largest > 8:
         # Linear around the circle, which would otherwise shrink to a dot.
@@ -104,7 +87,8 @@ def draw_multipliers(ax: Axes, scene: Scene) -> None:
             axis.set_ticks([sign * 10.0**k for sign in (-1, 1) for k in (0, int(np.log10(3 * largest)))])
     else:
         ax.set_aspect("equal", "datalim")
-    set_title(ax, "Floquet multipliers", "logarithmic beyond ±1" * bool(largest > 8), *_notes(scene))
+    over = f"over {scene.claim.periods} periods" * (scene.claim.periods > 1)
+    set_title(ax, "Floquet multipliers", over, "logarithmic beyond ±1" * bool(largest > 8), *notes_of(scene))
     add_legend(ax)
 
 

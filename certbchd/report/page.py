@@ -68,19 +68,36 @@ def _typed(value: str | list[str]) -> str:
     return " ".join(value.split()) if isinstance(value, str) else f"any value in [{', '.join(map(_typed, value))}]"
 
 
+def _listed(value: str | list[str]) -> list[str]:
+    return [value] if isinstance(value, str) else value
+
+
+def _assignments(values: dict[str, str]) -> str:
+    return ", ".join(f"{name} ← {_typed(value)}" for name, value in values.items())
+
+
 def _model(tables: dict[str, Any]) -> list[str]:
     parts = [
         _table(key.capitalize(), [(f"{name}{prime}", _typed(value)) for name, value in tables.get(key, {}).items()])
         for key, prime in (("dynamics", "′"), ("definitions", ""), ("parameters", ""))
     ]
     if schedule := tables.get("schedule"):
-        rows = [("share of the period", schedule["fractions"]), *schedule.get("controls", {}).items()]
-        phases = ("phase", *range(1, len(schedule["fractions"]) + 1))
+        fractions = schedule.get("fractions", ["1"])
+        rows = [("share of the period", fractions), *schedule.get("controls", {}).items()]
+        if any(jumps := schedule.get("jumps", [])):
+            rows.append(("jump at its end", [_assignments(jump) or "none" for jump in jumps]))
+        phases = ("phase", *range(1, len(fractions) + 1))
         parts += [
             _table("Schedule", [phases, *((name, *map(_typed, values)) for name, values in rows)]),
             f"<p>The period is <code>{_text(_typed(schedule['period']))}</code>.</p>",
         ]
-    return parts
+        if "time" in schedule:
+            parts.append(f"<p><code>{_text(schedule['time'])}</code> is the time since the period began.</p>")
+    events = [
+        (name, "when " + " and ".join(map(_typed, _listed(event["when"]))), _assignments(event["set"]))
+        for name, event in tables.get("events", {}).items()
+    ]
+    return [*parts, _table("Events", events)]
 
 
 def _picture(entry: Entry) -> str:
@@ -103,7 +120,10 @@ def _article(entry: Entry) -> list[str]:
         f'<article id="result-{entry.number}">',
         f"<h3>{entry.number}. {_text(entry.claim.name)}</h3>",
         f"<div>{entry.claim.kind}: {_verdict(entry)}</div>",
-        _table("Means over one period", [(name, _typed(text)) for name, text in entry.means.items()]),
+        *(
+            _table(f"{word.capitalize()}s over {entry.span}", [(name, _typed(text)) for name, text in own.items()])
+            for word, own in entry.figures.items()
+        ),
         _table("Given", [("Q", entry.refuted_metric)] if entry.refuted_metric else []),
         f'<p class="statement">{_text(entry.result.statement)}</p>',
         _table("Certified figures", figure_rows(entry.result)),

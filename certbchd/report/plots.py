@@ -10,14 +10,14 @@ from matplotlib.figure import Figure
 from ..api.records import Record
 from ..core.errors import InputError
 from ..core.problem.reading import choice
-from . import orbit_views, region_views
+from . import orbit_views, region_views, time_view
 from .canvas import STYLE, Picture, legible
 from .scene import Scene
 
 VIEWS: dict[str, Callable[[Any, Scene], None]] = {
     "subdivision": region_views.draw_subdivision,
     "portrait": region_views.draw_portrait,
-    "time": orbit_views.draw_time,
+    "time": time_view.draw_time,
     "orbit": orbit_views.draw_orbit,
     "multipliers": orbit_views.draw_multipliers,
     "error": orbit_views.draw_error,
@@ -33,7 +33,7 @@ def _possible_views(scene: Scene) -> list[str]:
         "orbit": has_orbit and len(scene.model.states) > 1,
         "portrait": scene.claim.kind != "inequality",
         "multipliers": has_orbit,
-        "error": len(scene.orbits) == 1,
+        "error": len(scene.orbits) == 1 and scene.claim.periods == 1 and not scene.model.extras,
     }
     return [view for view, suits in possible.items() if suits]
 
@@ -55,7 +55,7 @@ def _compose(scene: Scene, views: Sequence[str]) -> Figure:
     grid = figure.add_gridspec(rows, columns)
     for index, view in enumerate(views):
         panel = figure.add_subfigure(grid[index])
-        stacked = len(orbit_views.timed_states(scene)) if view == "time" else 0
+        stacked = len(time_view.quantities(scene)) if view == "time" else 0
         VIEWS[view](list(panel.subplots(stacked, squeeze=False)[:, 0]) if stacked else panel.subplots(), scene)
         panel.align_ylabels()
     return figure

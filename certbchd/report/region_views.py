@@ -9,8 +9,9 @@ from matplotlib.transforms import Affine2D
 
 from ..checker.fields import phases, truncation
 from ..checker.regions import divergence, inequality
-from ..core.algebra.expression import Expr
+from ..core.algebra.expression import CORNER, Expr, number, substitute, topological, total
 from ..core.arithmetic import Floats
+from ..core.numbers import read_number
 from . import leaves as ways
 from .canvas import (
     BLUE,
@@ -182,9 +183,26 @@ def draw_subdivision(ax: Axes, scene: Scene) -> None:
     add_legend(ax)
 
 
+def _snapshot(scene: Scene, phase: int) -> tuple[str, tuple[Expr, ...]]:
+    """A phase's field with its label. One that changes in time is taken at a witness's time, or in mid-phase."""
+    model, label = scene.model, f"phase {phase + 1}"
+    rates = model.modes[phase].components
+    if not (model.time and any(model.time in rate.variables for rate in rates)):
+        return label, rates
+    first, last = (model.period.expr * total(model.fractions[:k]) for k in (phase, phase + 1))
+    (beginning, _), (_, end) = scene.over_ranges([first, last])
+    for time in scene.witness_times:
+        if beginning <= ends(time)[0] <= end:
+            moment = {model.time: number(read_number(time))}
+            return f"{label} at {model.time}={ends(time)[0]:.4g}", tuple(substitute(rates, moment))
+    return f"{label}, halfway through", tuple(substitute(rates, {model.time: (first + last) / 2}))
+
+
 def _fields(scene: Scene) -> dict[str, tuple[Expr, ...]]:
-    """The modes if the claim is about each of them, and otherwise F_M."""
+    """The modes if the claim is about each of them or the model has no F_M, and otherwise F_M."""
     claim, model = scene.claim, scene.model
+    if model.extras and not claim.order:
+        return dict(_snapshot(scene, phase) for phase in phases(claim))
     if claim.order or claim.kind not in ("contraction", "invariance") or len(model.modes) == 1:
         return {field_label(claim.order or 1): truncation(model, claim.order or 1, "typed").components}
     return {f"phase {phase + 1}": model.modes[phase].components for phase in phases(claim)}
@@ -218,7 +236,11 @@ def _add_graph(ax: Axes, scene: Scene, rates: Sequence[Expr], **style: Any) -> N
     sizes = np.abs(values[np.isfinite(values)])
     # Beside a pole the graph is cut off, or it would flatten all the rest.
     limit = min(4 * np.quantile(sizes, 0.9), 1e100) if len(sizes) else 0
-    ax.plot(ticks, np.where(np.abs(values) <= limit, values, np.nan), linewidth=1.2, **style)
+    points = np.stack([ticks, np.where(np.abs(values) <= limit, values, np.nan)], 1)
+    if guards := [node.args[0] for node in topological(rates) if node.op == "if" and node.data != CORNER]:
+        steps = (np.abs(np.diff(np.sign(scene.sample(guards, [0], len(ticks))[1]))) > 0).any(0)
+        points = np.insert(points, np.flatnonzero(steps) + 1, np.nan, 0)
+    ax.plot(*points.T, linewidth=1.2, **style)
 
 
 def draw_portrait(ax: Axes, scene: Scene) -> None:
@@ -238,6 +260,8 @@ def draw_portrait(ax: Axes, scene: Scene) -> None:
         add_tubes(ax, scene)
     _add_region(ax, scene, plane)
     head = f"Phase portrait of {drawn[0][0] if len(fields) == 1 else 'the modes'} (sampled)"
-    set_title(ax, head, f"the first {len(drawn)} modes" * (len(drawn) < len(fields)), scene.slice_note(plane))
+    unseen = " and ".join(extra for extra in scene.model.extras if extra in ("jumps", "events"))
+    some = f"the first {len(drawn)} modes" * (len(drawn) < len(fields))
+    set_title(ax, head, some, f"without the {unseen}" * bool(unseen), scene.slice_note(plane))
     set_labels(ax, scene.names[plane[0]], scene.names[plane[1]] if len(plane) == 2 else f"rate of {scene.names[0]}")
     add_legend(ax)

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from ..api.records import Record, checked_document
-from ..api.tubes import orbit_tube, subject
+from ..api.tubes import Arc, joined, orbit_arcs, subject
 from ..checker.evidence import Node
 from ..core.algebra.expression import Expr
 from ..core.arithmetic import Floats, back_end
 from ..core.errors import InputError, near_miss
 from ..core.numbers import floats_around, read_number
 from ..core.problem.reading import shown
-from ..search.floats import on_rows, region_samples
+from ..search.floats import box_samples, on_rows, region_samples
 from .canvas import padded
 
 MOST_ORBITS = 6
@@ -66,7 +66,22 @@ class Scene:
         stated = [[ends(value) for value in self.orbits[0].get(key, {}).values()] for key in ("start", "zero")]
         points = np.vstack([*self.tubes[0][1:], *(np.transpose(box) for box in stated if box)])
         least, most = padded(np.nanmin(points, 0), np.nanmax(points, 0), 0.3)
-        return np.append(least, lower), np.append(most, upper)
+        first = len(lower) - len(self.model.ranges)
+        return np.append(least, lower[first:]), np.append(most, upper[first:])
+
+    @property
+    def start_box(self) -> tuple[Floats, Floats] | None:
+        """Of the states, if an `orbit` claim has one."""
+        if self.has_box or self.claim.region.names != self.model.names:
+            return None
+        lower, upper = self.claim.region.outer(self.arithmetic)
+        return lower[: len(self.model.states)], upper[: len(self.model.states)]
+
+    def over_ranges(self, exprs: Sequence[Expr]) -> tuple[Floats, Floats]:
+        """Roughly the least and greatest values of expressions in the parameters."""
+        first = len(self.names) - len(self.model.ranges)
+        values = on_rows(self.model.ranged, exprs)(box_samples(self.box[0][first:], self.box[1][first:], 256))
+        return values.min(0), values.max(0)
 
     @cached_property
     def plane(self) -> list[int]:
@@ -86,8 +101,8 @@ class Scene:
         """Stated boxes or points. A variable that they leave out keeps its whole range."""
         lower, upper = (np.tile(side, (len(stated), 1)) for side in self.box)
         for row, box in enumerate(stated):
-            for name, value in box.items():
-                lower[row, self.names.index(name)], upper[row, self.names.index(name)] = ends(value)
+            for name in filter(self.names.__contains__, box):  # a witness may also have a time
+                lower[row, self.names.index(name)], upper[row, self.names.index(name)] = ends(box[name])
         return lower, upper
 
     @cached_property
@@ -106,6 +121,12 @@ class Scene:
     def witnesses(self) -> list[dict[str, Any]]:
         return self.result.result.get("witnesses", [])
 
+    @property
+    def witness_times(self) -> list[str]:
+        figures = self.result.result
+        points = [figures["witness"]] if "witness" in figures else [witness["point"] for witness in self.witnesses]
+        return [point[self.model.time] for point in points if self.model.time in point.keys() - self.names]
+
     @cached_property
     def focus(self) -> Floats:
         """Slices pass through the first mark, or else through a point of the region."""
@@ -117,7 +138,9 @@ class Scene:
         fixed = [f"{name}={self.focus[k]:.4g}" for k, name in enumerate(self.names) if k not in plane]
         listed = ", ".join(fixed[:4]) + ", …" * (len(fixed) > 4)
         note = f"slice at {listed}" + "; marks projected" * bool(self.marks) if fixed else ""
-        return "; ".join(filter(None, [self.range_note * (not self.model.ranges), note]))
+        times = ", ".join(dict.fromkeys(f"{ends(time)[0]:.4g}" for time in self.witness_times))
+        when = f"witness at {self.model.time}={times}" * bool(times)
+        return "; ".join(filter(None, [self.range_note * (not self.model.ranges), note, when]))
 
     @property
     def range_note(self) -> str:
@@ -136,10 +159,17 @@ class Scene:
         return ticks, _finite(values)
 
     @cached_property
-    def tubes(self) -> list[tuple[Floats, Floats, Floats]]:
-        """`Result.enclosure` of the first solutions, with NaN for no bound. Its cost grows with the pieces."""
+    def arcs(self) -> list[tuple[Floats, list[Arc]]]:
+        """The times and smooth arcs of the first solutions. Their cost grows with the pieces."""
         is_nested = self.claim.kind == "attraction"
         pieces = len((self.evidence["orbits"].items()[0] if is_nested else self.evidence)["pieces"].items())
         count = min(len(self.orbits), MOST_ORBITS)
-        tubes = [orbit_tube(self.result, int(np.clip(1600 // (pieces * count), 40, 400)), k) for k in range(count)]
+        legs, intervals = self.claim.periods * len(self.model.phases), int(np.clip(1600 // (pieces * count), 40, 400))
+        found = [orbit_arcs(self.result, intervals, index) for index in range(count)]
+        return [(times, [arc for arc in arcs if arc.leg < legs]) for times, arcs in found]
+
+    @cached_property
+    def tubes(self) -> list[tuple[Floats, Floats, Floats]]:
+        """Each solution's arcs as one enclosure, with NaN for no bound."""
+        tubes = [joined(times, arcs) for times, arcs in self.arcs]
         return [(times, _finite(lower), _finite(upper)) for times, lower, upper in tubes]
