@@ -89,8 +89,7 @@ def orbit_arcs(result: Record, intervals: int, index: int) -> tuple[Floats, list
             for rounds, family in product((0, claim.periods), families):
                 slots, cells = _cells(stretch, shares - float(rounds), family)
                 if len(slots):
-                    swept = sweep(stretch, family, cells, aim.plan.order)
-                    least, most = np.where(swept.valid[:, None], swept.tubes[:, : course.size].bounds(), np.nan)
+                    least, most = _bounds(stretch, family, cells, aim.plan.order)[..., : course.size]
                     whole = course.tubes[stretch.nodes][cells.steps].bounds()
                     part = slots, np.fmax(least, whole[0]), np.fmin(most, whole[1])
                     parts.setdefault((stretch.leg + rounds * len(model.phases), position), []).append(part)
@@ -117,6 +116,16 @@ def _arc(leg: int, slots: np.ndarray, lower: Floats, upper: Floats) -> Arc:
     order = np.argsort(slots)
     distinct, firsts = np.unique(slots[order], return_index=True)
     return Arc(distinct, np.minimum.reduceat(lower[order], firsts), np.maximum.reduceat(upper[order], firsts), leg)
+
+
+def _bounds(stretch: Stretch, family: Family, cells: Cells, order: int) -> np.ndarray:
+    """(lower or upper, cell, variable), with NaN where there are none."""
+    if stretch.stiff and len(stretch.stiff.curves.offsets) > 1:  # a curve that follows the solution is far cheaper
+        boxes = family.nodes.arithmetic.boxes
+        shares = np.clip((boxes(cells.first, cells.last) / stretch.lengths[cells.steps]).bounds(), 0, 1)
+        return np.array(stretch.stiff.rows(cells.steps).near_curve(boxes(*shares)).bounds())
+    swept = sweep(stretch, family, cells, order)
+    return np.where(swept.valid[:, None], swept.tubes.bounds(), np.nan)
 
 
 def _cells(stretch: Stretch, shares: Intervals, family: Family) -> tuple[np.ndarray, Cells]:

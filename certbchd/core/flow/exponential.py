@@ -22,7 +22,8 @@ def propagate(matrices: Intervals, starts: Intervals) -> tuple[Intervals, Interv
     columns of `starts`."""
     arithmetic, size = matrices.arithmetic, matrices.shape[1]
     sizes = matrices.magnitude()
-    doublings = np.ceil(np.log2(np.clip(sizes.sum(2).max(1) / _SMALL, 1, 2.0**_MOST_DOUBLINGS))).astype(int)
+    doublings = np.ceil(np.log2(np.maximum(sizes.sum(2).max(1) / _SMALL, 1)))
+    doublings = np.where(doublings <= _MOST_DOUBLINGS, doublings, 0).astype(int)  # the series is then undefined
     span = np.ldexp(1.0, -doublings)[:, None, None]
     identity = arithmetic.points(np.broadcast_to(np.eye(size), matrices.shape))
     moved, sweep = _series(matrices * span, arithmetic.points(sizes) * span, concatenate([identity, starts], 2))

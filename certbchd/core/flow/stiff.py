@@ -77,12 +77,18 @@ class StiffSteps:
     change: Intervals  # of the centre
     tube: Intervals  # the solutions from the box, during the step
     derivative: Intervals  # on the box
+    strayed: Intervals  # z − p, during the step
     rates: Intervals  # B
     centres: Intervals
     curves: Curves
 
     def rows(self, chosen: np.ndarray) -> StiffSteps:
         return StiffSteps(**{name: part[chosen] for name, part in vars(self).items()})
+
+    def near_curve(self, shares: Intervals) -> Intervals:
+        """The solutions from the boxes, at these shares of the steps. It takes no exponential, unlike `during`."""
+        offsets = Curves(self.curves.offsets).polynomials(shares.arithmetic, self.centres.shape[1])[0]
+        return chebyshev.at_times(offsets, shares * 2.0 - 1.0) + self.strayed + self.centres
 
     def at(self, starts: Intervals, shares: Intervals) -> tuple[Intervals, Intervals]:
         """After these shares of the steps: the solutions from `starts`, which lie in the boxes, and the derivative."""
@@ -176,8 +182,8 @@ class StiffDynamics:
         count = max(1, _ENTRIES_AT_ONCE // entries)
         batches = [slice(first, first + count) for first in range(0, len(boxes), count)]
         valid, *parts = zip(*(self._steps(centres[k], boxes[k], lengths[k], curves[k]) for k in batches), strict=True)
-        change, tube, derivative, rates = map(concatenate, parts)
-        return StiffSteps(np.concatenate(valid), change, tube, derivative, rates, centres, curves)
+        change, tube, derivative, strayed, rates = map(concatenate, parts)
+        return StiffSteps(np.concatenate(valid), change, tube, derivative, strayed, rates, centres, curves)
 
     def _steps(self, centres: Intervals, boxes: Intervals, lengths: Intervals, curves: Curves) -> tuple:
         arithmetic, (batch, width), halves = boxes.arithmetic, boxes.shape, lengths[:, None] * 0.5
@@ -204,4 +210,4 @@ class StiffDynamics:
                 break
         transition = frame.transition(carried)[:, :width]
         change = (transition @ _column(-ends[0], 1.0))[:, :, 0] + ends[1]
-        return valid, change, curve + strayed, transition[:, :, :width], rates
+        return valid, change, curve + strayed, transition[:, :, :width], strayed, rates

@@ -118,8 +118,8 @@ class Loop:
         """The same solution, begun so many periods later."""
         return self.moved(np.roll(self.nodes, -periods * (len(self.nodes) // self.periods), 0))
 
-    def closed(self) -> Loop | None:
-        """By Newton's method, damped until the next correction is smaller."""
+    def closed(self, least: Floats | float = -np.inf) -> Loop | None:
+        """By Newton's method, damped until the next correction is smaller. No trial starts below `least`."""
         loop, spare_steps = self, 3
         for _ in range(40):
             scale = np.maximum(loop.scale, self.scale)
@@ -134,8 +134,10 @@ class Loop:
                 spare_steps -= 1
                 continue
             for damping in 4.0 ** -np.arange(5):
+                nodes = loop.nodes - damping * step
+                nodes[0] = np.maximum(nodes[0], least)
                 try:
-                    trial = self.moved(loop.nodes - damping * step)
+                    trial = self.moved(nodes)
                 except Halts:
                     continue
                 correction = cycle.solve(trial.gaps[..., None])[..., 0]
@@ -163,7 +165,9 @@ def _segments(legs: int, parts: int) -> Iterator[tuple[int, tuple[float, float]]
     return ((leg, (part / parts, (part + 1) / parts)) for leg in range(legs) for part in range(parts))
 
 
-def loops_from(simulator: Simulator, start: Floats, parameters: Floats, periods: int = 1) -> Iterator[Loop]:
+def loops_from(
+    simulator: Simulator, start: Floats, parameters: Floats, periods: int = 1, least: Floats | float = -np.inf
+) -> Iterator[Loop]:
     """Periodic solutions by multiple shooting: from the solution through `start`, and from resting there.
 
     A phase with switchings is one segment, as a node within it would not say which mode holds.
@@ -177,7 +181,7 @@ def loops_from(simulator: Simulator, start: Floats, parameters: Floats, periods:
                 nodes.append(
                     simulator.run(leg, nodes[-1], parameters, shares, tolerance=1e-7).end if simulated else start
                 )
-            loop = Loop(simulator, np.array(nodes), parameters, periods).closed()
+            loop = Loop(simulator, np.array(nodes), parameters, periods).closed(least)
         except (Halts, np.linalg.LinAlgError):
             continue
         if loop:

@@ -71,6 +71,8 @@ class Starts:
             )
             self.initial = np.array([values.get(name, 0.0) for name in self.model.states], float)
         self.box = [ends[: simulator.size] for ends in claim.region.outer(back_end())] if has_box(claim) else None
+        # What the box keeps from being negative is likely a concentration, with false solutions below 0.
+        self.least = np.where(self.box[0] >= 0, 0.0, -np.inf) if self.box and claim.periods == 1 else -np.inf
         self.outside: Floats | None = None  # the start of a solution that the box rules out
 
     def candidates(self) -> Iterator[Loop]:
@@ -82,7 +84,7 @@ class Starts:
             yield from self._distinct(self._guesses())
 
     def _loops(self, guess: Floats) -> Iterator[Loop]:
-        return loops_from(self.simulator, guess, self.parameters, self.claim.periods)
+        return loops_from(self.simulator, guess, self.parameters, self.claim.periods, self.least)
 
     def _in_box(self, loop: Loop) -> Iterator[Loop]:
         """The solution, begun at each of its periods at which it lies in the box."""
@@ -136,7 +138,9 @@ class Starts:
         for guess in guesses:
             if len(tried) == _MOST_GUESSES * (2 if self.box else 1):
                 return
-            if not any(is_same(guess, other) for other in tried + starts):
+            if (guess >= self.least - 1e-9 * np.abs(guess).max()).all() and not any(
+                is_same(guess, other) for other in tried + starts
+            ):
                 tried.append(guess)
                 first = next(self._loops(guess), None)
                 if first and not any(is_same(first.nodes[0], other) for other in starts):
@@ -146,6 +150,9 @@ class Starts:
     def none_found(self) -> Undecided:
         model = self.model
         advice = "give a start close to one as `near`" if self.near is None else "try another `near`"
+        if self.outside is None and np.isfinite(self.least).any():
+            self.least = -np.inf
+            next(self.candidates(), None)  # only to tell the user where a solution does start
         if self.outside is not None:
             place = point_text(model.states, self.outside)
             return Undecided(f"no periodic solution was found in the box, though one starts near {place}; {advice}")

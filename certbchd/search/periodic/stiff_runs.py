@@ -91,7 +91,8 @@ class StiffRun:
         arc, size = self.arc, len(self.mode.rates)
 
         if self.maker.is_affine:
-            return np.array([first, last]), arc.states
+            # With a single node, a solution that the time alone drives would seem to rest.
+            return np.unique([first, first + (last - first) // 3 * self.mode.dynamics.is_timed, last]), arc.states
         start = self._variables(arc.at(first * unit)[None], np.array([first * unit]), arc.parameters)[0]
         path = self.maker.integrator.follow(
             start, (last - first) * unit, self.tolerance / 100, self.scale, stages=STAGES

@@ -124,3 +124,34 @@ def test_a_large_system_without_frames():
         assert_holds(interval, truth, 1e-9, 1e-13)
     largest = np.linalg.eigvalsh(half).max() ** 2
     assert largest <= max(float(own["re"][1]) for own in entry["multipliers"]) < 2 * largest
+
+
+def test_a_negative_solution_is_named_but_not_taken():
+    result = cb.prove(cb.System({"x": "u - 3 - x"}, schedule=SQUARE_WAVE), cb.Orbit(box={"x": (0, 1)}))
+    assert result.verdict == "unknown" and "though one starts near x = -3.24" in result.reason
+
+
+def test_states_of_very_different_sizes():
+    """x is a lag in units of 1e-12, written so that an error of that size leaves its domain."""
+    dynamics = {"x": "1e-12*(2 + u - exp(log(1e12*x)))", "T": "300 - T + 1e12*x"}
+    entry, _ = proved(cb.System(dynamics, schedule=SQUARE_WAVE), cb.Orbit(near={"x": 1e-12, "T": 300}))
+    assert_holds(entry["start"]["x"], 1e-12 * (2 - math.tanh(0.25)), 1e-21, 1e-27)
+
+
+def test_the_spelling_of_tanh_does_not_decide():
+    def start(gate):
+        system = cb.System({"x": f"u - x - ({gate})/2"}, definitions={"z": "40*x"}, schedule=SQUARE_WAVE)
+        return proved(system, cb.Orbit(stable=True))[0]["start"]["x"]
+
+    assert_holds(start("(exp(z) - exp(-z))/(exp(z) + exp(-z))"), float(start("tanh(z)")[0]), 1e-10, 1e-11)
+
+
+@pytest.mark.parametrize("feed", ["x", "log(exp(x))"])
+def test_the_tube_along_stiff_steps(feed):
+    system = cb.System({"x": "u - x", "y": f"1e6*({feed} - y)"}, schedule=SQUARE_WAVE)
+    result = cb.prove(system, cb.Orbit(near={"x": 0, "y": 0}), arithmetic="binary64")
+    times, lower, upper = result.enclosure(20)
+    for ends in times[:10], times[1:11]:
+        x = 1 - (1 + math.tanh(0.25)) * np.exp(-ends)
+        assert ((lower[:10] - 3e-6 <= x[:, None]) & (x[:, None] <= upper[:10] + 3e-6)).all()
+    assert (upper - lower).max() < 0.2
