@@ -55,7 +55,7 @@ class _Route:
         if is_unforced(claim.model):
             horizon, monodromy = _own_horizon(claim, middle)
             claim = replace(claim, model=with_horizon(claim.model, horizon), periods=1)
-            carrier = Carrier(claim, Simulator(Automaton(claim.model)), effort)
+            carrier = Carrier(claim, Simulator(Automaton(claim.model), effort), effort)
             self.evidence["horizon"] = write_number(horizon)
         self.claim, self.carrier, self.framer = claim, carrier, Framer(carrier, pieces, monodromy)
         goal = np.append(middle.aim.nodes[0], middle.aim.centre)
