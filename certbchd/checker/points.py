@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from flint import fmpq
 
@@ -24,19 +24,21 @@ _remembered = lru_cache(maxsize=16)(Enclosure)  # a search tries many points, an
 class Point:
     def __init__(self, names: Sequence[str], values: Sequence[fmpq], arithmetic: Arithmetic) -> None:
         self.names, self.values, self.arithmetic = names, values, arithmetic
+        self.columns = {name: index for index, name in enumerate(names)}
         self.box = enclose(arithmetic, [number(value) for value in values])[None]
 
     @staticmethod
     def read(node: Node, names: Sequence[str], arithmetic: Arithmetic) -> Point:
         return Point(names, [item.rational() for item in node.named(names)], arithmetic)
 
-    @property
+    @cached_property
     def fixed(self) -> dict[str, Expr]:
         return {name: number(value) for name, value in zip(self.names, self.values, strict=True)}
 
     def enclose(self, exprs: Sequence[Expr]) -> Intervals:
         build = _remembered if any(expr.has_branches for expr in exprs) else Enclosure
-        return build(tuple(self.names), tuple(exprs)).on(self.box)[0]
+        names = tuple(sorted(frozenset().union(*(expr.variables for expr in exprs))))
+        return build(names, tuple(exprs)).on(self.box[:, [self.columns[name] for name in names]])[0]
 
     def exactly(self, exprs: Sequence[Expr]) -> list[Expr]:
         return substitute(exprs, self.fixed)

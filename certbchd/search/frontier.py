@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -62,9 +63,13 @@ class Frontier:
         """Drops the other open boxes. The subdivision is then good for exploring only."""
         self.lower, self.upper, self.shares = self.lower[chosen], self.upper[chosen], self.shares[chosen]
 
-    def json(self) -> dict[str, Any]:
+    def json(self, columns: Sequence[int] = ()) -> dict[str, Any]:
+        """If the boxes have only some of the variables, `columns` says which."""
+        levels = self.nodes
+        if columns:
+            levels = [np.where(level < 0, level, np.take(columns, level, mode="clip")) for level in levels]
         return {
-            "nodes": " ".join(" ".join(map(str, level.tolist())) for level in self.nodes),
+            "nodes": " ".join(" ".join(map(str, level.tolist())) for level in levels),
             "cuts": " ".join(floats_text(level) for level in self.cuts if len(level)),
             "boxes": " ".join(self.kept),
         }

@@ -47,10 +47,14 @@ class Side(Comparison):
 class SignTest:
     """On boxes in the variables of a region. It is about the expressions given, not the text that they came from.
 
-    Each branch is one more variable, so every method but `outside` and `holds` takes boxes that are `extended`.
+    `holds` takes boxes in all the variables. The other methods know only those that occur: the `columns`, which make
+    up `region`. Each branch is one more variable, so all of them but `outside` take boxes that are `extended`.
     """
 
     def __init__(self, exprs: Sequence[Expr], region: Region, both_sides: bool = False) -> None:
+        occurring = frozenset().union(*(expr.variables for expr in [*exprs, *(part.expr for part in region.where)]))
+        self.columns = [k for k, name in enumerate(region.names) if name in occurring] or [0][: len(region.names)]
+        region = Region.of(((region.names[k], region.spans[k]) for k in self.columns), region.where)
         spans = zip(region.names, region.spans, strict=True)
         points = {name: low.expr for name, (low, high) in spans if low.expr is high.expr}
         self.region, self.hulls = region, Hulls(region.names, exprs, both_sides, points)
@@ -81,6 +85,7 @@ class SignTest:
         return (shortfalls.positive() | (self.is_open & shortfalls.nonnegative())).any(1)
 
     def holds(self, arithmetic: Arithmetic, rule: int, lower: Floats, upper: Floats) -> tuple[Flags]:
+        lower, upper = lower[:, self.columns], upper[:, self.columns]
         if rule == OUTSIDE:
             return (self.outside(arithmetic.boxes(lower, upper)),)
         return (self.holds_inside(arithmetic, rule, *self.extended(arithmetic, lower, upper)),)
@@ -155,6 +160,7 @@ class Positive(SignTest):
             e_plus_d = {name: end + variable(name) for name, end in ends}
             self._in_offsets[ends] = Positive(substitute(self.exprs, e_plus_d)[0], self.strict, self.region)
         G = self._in_offsets[ends]
+        least, most = least[:, G.columns], most[:, G.columns]
         return (
             G.passes(G.at(arithmetic.boxes(least, most)))[0]
             or G.centred(arithmetic, least, most).holds[0]

@@ -133,7 +133,8 @@ class _Prober:
             return
         juts = ((lower < self.inner[0]) | (upper > self.inner[1])).any(1)
         if not test.strict and len(chosen := np.flatnonzero((found == 0) & ~good & (juts | np.isnan(margins)))):
-            found[chosen] = signs.EXACT_EDGE * test.holds(arithmetic, signs.EXACT_EDGE, lower[chosen], upper[chosen])[0]
+            holds = test.holds_inside(arithmetic, signs.EXACT_EDGE, lower[chosen], upper[chosen])
+            found[chosen] = signs.EXACT_EDGE * holds
 
 
 def _least_eigenvalue(matrices: Floats) -> Floats:
@@ -148,8 +149,9 @@ class _Variant:
 
     def __init__(self, goal: Goal, form: str, multipliers: list[fmpq], effort: Effort, refuter: Refuter) -> None:
         self.goal, self.form, self.multipliers, self.effort, self.refuter = goal, form, multipliers, effort, refuter
-        root = goal.region.outer(effort.exact)
-        self.prober = _Prober(goal.test(form, multipliers), root, goal.region.inner(effort.exact))
+        test = goal.test(form, multipliers)
+        root = test.region.outer(effort.exact)
+        self.prober = _Prober(test, root, test.region.inner(effort.exact))
         self.frontier = Frontier(*root)
         self.spent, self.next_dive = 0.0, 48
         self.dead_end: Undecided | None = None
@@ -181,7 +183,7 @@ class _Variant:
         wanted = doubtful | stuck | ((nodes >= 0) & (frontier.depth % 8 == 7) & (self.prober.cost < 2000))
         for index in np.flatnonzero(wanted)[np.argsort(np.nan_to_num(margins[wanted], nan=0.0), kind="stable")[:1]]:
             self.matrix = self.matrix or self.goal.matrix(self.form)
-            arguments = (centres[index], lower[index], upper[index], self.effort.exact)
+            arguments = (*self._in_all_variables(centres[index], lower[index], upper[index]), self.effort.exact)
             if found := self.refuter(self.goal, self.form, self.matrix, *arguments):
                 raise found
         if stuck.any() and not self.dead_end:
@@ -189,6 +191,12 @@ class _Variant:
             self.dead_end = self._explain(centres[index], self._is_rounding(centres[stuck & np.isnan(margins)][:4]))
             self.next_dive = _BOXES_AFTER_A_DEAD_END
         return margins[frontier.advance(np.where(stuck, -1, nodes))]
+
+    def _in_all_variables(self, centre: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats, Floats]:
+        least, most = self.goal.region.outer(self.effort.exact)
+        place = np.array([least / 2 + most / 2, least, most])
+        place[:, self.prober.test.columns] = centre, lower, upper
+        return place[0], place[1], place[2]
 
     def _is_rounding(self, points: Floats) -> bool:
         """Whether the highest precision decides the goal at one of these points, where this one did not."""
@@ -204,7 +212,7 @@ class _Variant:
         return bool(decided.any())
 
     def _explain(self, centre: Floats, rounding: bool) -> Undecided:
-        place = point_text(self.goal.region.names, centre)
+        place = point_text(self.prober.test.region.names, centre)
         if self.goal.is_domain:
             return Undecided(f"{self.goal.text} may be undefined or not smooth near {place}; {_AVOID}", rounding)
         return Undecided(
@@ -217,7 +225,7 @@ class _Variant:
         return {
             "form": self.form,
             "multipliers": list(map(write_number, self.multipliers)),
-            "tree": self.frontier.json(),
+            "tree": self.frontier.json(self.prober.test.columns),
         }
 
 
