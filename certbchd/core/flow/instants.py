@@ -32,7 +32,7 @@ SLIDING = "the solution would slide along a switching surface"
 GRAZING = "the solution grazes a switching surface"
 PILING = "events pile up, as one still holds after it has fired"
 TIED = "events are simultaneous, and their order matters"
-_MOST_FIRINGS = 200
+_MOST_FIRINGS, _LONGEST_CHAIN = 200, 24
 _MOST_QUESTIONS = 1000
 
 
@@ -164,6 +164,8 @@ class Instant:
             if not waiting:
                 break
             answers, rows = waiting.pop()
+            if failed[rows].all() and found:
+                continue
             leaf = self.decide(answers)
             if isinstance(leaf, Stuck):
                 failed |= rows
@@ -244,7 +246,7 @@ class _Run:
         self._require(regime.conditions_in(jump.conditions), state)
         return tuple(self._exactly(regime.put_in(jump.components), state))
 
-    def _settled(self, state: _State) -> tuple[Mode, tuple[Expr, ...]]:
+    def _settled(self, state: _State, chain: int = 0) -> tuple[Mode, tuple[Expr, ...]]:
         if state in self.endings:  # reached before, in another order
             return self.endings[state]
         firing = list(self._holding_now(state))
@@ -254,7 +256,9 @@ class _Run:
             firing = [event for event, margins in mode.armed if self._will_hold(margins, mode, state)]
             if not firing:
                 return mode, state.values
-        endings = {self._settled(self._fired(event, state)) for event in firing}
+        if chain == _LONGEST_CHAIN or len(self.visited) > _MOST_FIRINGS:
+            raise Stuck(PILING)
+        endings = {self._settled(self._fired(event, state), chain + 1) for event in firing}
         if len(endings) > 1:
             raise Stuck(TIED)
         return self.endings.setdefault(state, endings.pop())
@@ -287,8 +291,6 @@ class _Run:
         return _State(self.automaton.regime(regime.phase, settings), values)
 
     def _fired(self, event: Event, state: _State) -> _State:
-        if len(self.visited) > _MOST_FIRINGS:
-            raise Stuck(PILING)
         self.visited.append(self._after(event, state))
         return self.visited[-1]
 

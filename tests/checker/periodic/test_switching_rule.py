@@ -67,8 +67,8 @@ def test_a_crossing_before_the_one_before_it_is_over():
 
 
 def test_a_crossing_in_the_wrong_direction():
-    """At time 0, x falls: the threshold above it was met a while ago, on the way down."""
-    forged = with_nodes(altered(never_crossing(), {"problem": counter(-0.45)}), lambda rows: rows[:1] + rows)
+    """At time 0, x rises from −1/2: it passed this threshold a while ago, into the mode and not out."""
+    forged = with_nodes(altered(never_crossing(), {"problem": counter(-0.55)}), lambda rows: rows[:1] + rows)
     assert_rejected(altered(forged, {f"{PLAN}.crossings": [[0, 0, 0]]}), "transversally, from inside")
 
 
@@ -80,11 +80,11 @@ def test_a_crossing_in_the_wrong_direction():
         (f"{PLAN}.crossings.0.0", 1, "a whole number"),
         ("problem.events.top.when", "x >= 0.9", "is not excluded"),
         ("problem.events.top.when", "x >= 1.001", "Krawczyk"),
-        ("problem.events.top.when", ["x >= 1", "x <= 1"], "is not determined"),
+        ("problem.events.top.when", ["x >= 1", "x < 1"], "Krawczyk"),
         ("problem.events.top.when", "x + 0*log(0.9 - x) >= 1", "not valid"),
         ("problem.events.top.set", {"s": "0", "x": "x + 0*log(1 - x)"}, "is not determined"),
         ("problem.events.top.set", {"x": "x + 1e-30"}, "is not determined"),
-        ("problem.events.early", {"when": "x >= 0.999999", "set": {"s": "2"}}, "another switching before"),
+        ("problem.events.untimely", {"when": "x >= 0.999999", "set": {"s": "2"}}, "another switching before"),
         ("problem.events.tied", {"when": "2*x >= 2", "set": {"x": "x - s"}}, "is not determined"),
         (f"{ENTRY}.switchings", DELETE, "switchings"),
         (f"{ENTRY}.switchings", [], "1 items"),

@@ -48,7 +48,7 @@ def test_random_models_agree_with_simulation(family, seed):
 
 
 def test_a_latch_over_a_range_of_thresholds():
-    """x rises at the rate 2 to the threshold a, and falls at the rate 1: it switches at t = 1/3 and starts at a − 2/3."""
+    """x rises at the rate 2 to a, and falls at the rate 1: it switches at t = 1/3, and starts at a − 2/3."""
     tables = problem(
         "orbit", {"x": "3*s - 1"}, parameters={"a": [1, 2]}, schedule=LATCH, stable=True, highest={"h": "x"}
     )
