@@ -39,11 +39,12 @@ def is_held(images, box, start, end):
 def test_every_solution_is_in_some_strand(family, turning):
     generator = np.random.default_rng([FAMILIES.index(family), len(str(turning))])
     model, centres = family(generator), generator.uniform([-0.6, -1.1], [1.1, 0.5], (300, 2))
-    images = carried(model.tables("orbit"), centres - 0.02, centres + 0.02, turning=turning)
+    centres[:110, 0], centres[110:220, 1] = np.linspace(-0.6, 1.1, 110), np.linspace(-1.1, 0.5, 110)  # over borders
+    images = carried(model.tables("orbit"), centres - 0.008, centres + 0.008, turning=turning)
     parted = np.flatnonzero(images.valid & ~images.is_smooth)
     assert images.valid.mean() > 0.85 and len(parted)
     for box in [*parted[:5], *np.flatnonzero(images.is_smooth)[:2]]:
-        for start in centres[box] + 0.02 * np.array([[-1, -1], [1, 1], generator.uniform(-1, 1, 2)]):
+        for start in centres[box] + 0.008 * np.array([[-1, -1], [1, 1], generator.uniform(-1, 1, 2)]):
             assert is_held(images, box, start, model.period_map(start))
 
 

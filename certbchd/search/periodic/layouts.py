@@ -88,16 +88,29 @@ class Layout:
         if min(arc.last - arc.first for arc in [*arcs, *following]) < 1e-9 * span:
             raise self._stops(leg, arcs, arcs[0].last, _TIED)
         fastest = max(arcs[0].fastest_rates[-1], following[0].fastest_rates[0], 1 / span)
-        anchor = earliest - spread / 8 - min(_LEAD * span, (earliest - entered) / 4, 0.2 / fastest)
+        anchor = (
+            earliest
+            - max(spread / 8, self._haze(arcs, earliest))
+            - min(_LEAD * span, (earliest - entered) / 4, 0.2 / fastest)
+        )
         if anchor < entered + spread / 8 * (entered > 0):
             raise SpreadTooFar
-        for own in (arcs, following) if spread else ():
+        for own in (arcs, following) if len(arcs) > 1 else ():
             if (
                 self._trials(own, np.array([anchor]), latest - anchor + spread / 8, [False])[0][0]
                 > 100 * self.tolerance
             ):
                 raise SpreadTooFar
         return anchor
+
+    def _haze(self, arcs: Sequence[Arc], clock: float) -> float:
+        """How uncertain a crossing's time looks on boxes, which forget that states and parameters move together."""
+        if len(arcs) == 1:
+            return 0.0
+        places = np.hstack([[arc.at(clock) for arc in arcs], self.parameters, np.full((len(arcs), 1), clock)])
+        values, rates = arcs[0].field.mode.walls_at(self.effort.exact.boxes(places.min(0), places.max(0))[None])
+        least, most = values[0, arcs[0].wall].bounds()
+        return float((most - least) / (2 * np.abs(rates[0, arcs[0].wall].middle()) + 1e-300))
 
     def _trials(
         self, arcs: Sequence[Arc], clocks: Floats, length: float, ends_phase: Flags

@@ -110,8 +110,11 @@ class Starts:
         point = np.concatenate([start, self.parameters])[None]
         with suppress(Halts):
             for count in (8, 24, 96) if self.simulator.switches or self.claim.periods > 1 else (8,):
-                point = self.simulator.periods(point, count)
+                before = self.simulator.periods(point, count - 1)
+                point = self.simulator.periods(before, self.claim.periods)
                 yield point[0, : self.simulator.size]
+                if is_same(point[0], before[0]):
+                    return
 
     def _guesses(self) -> Iterator[Floats]:
         """The initial state, zeros of the averaged system, where simulations settle, and then zeros of F_3."""
@@ -120,7 +123,7 @@ class Starts:
         steady, own = [], list(_box_seeds(*self.box)) if self.box else []
         for index, seed in enumerate(own or _seeds(self.simulator.size)):
             solution = root(self.simulator.averaged, seed, (self.parameters,))
-            if solution.success and np.isfinite(solution.fun).all():
+            if np.isfinite(solution.fun).all() and (solution.success or np.abs(solution.fun).max() < 1e-14):
                 steady.append(solution.x)
                 yield solution.x
             if own:
@@ -142,10 +145,11 @@ class Starts:
                 is_same(guess, other) for other in tried + starts
             ):
                 tried.append(guess)
-                first = next(self._loops(guess), None)
-                if first and not any(is_same(first.nodes[0], other) for other in starts):
-                    starts += list(first.returns)
-                    yield from islice(self._in_box(first), 1)
+                # A simulation runs away from an unstable solution, which is then found only from resting there.
+                for loop in islice(self._loops(guess), 2 if self.claim.stable is False else 1):
+                    if not any(is_same(loop.nodes[0], other) for other in starts):
+                        starts += list(loop.returns)
+                        yield from islice(self._in_box(loop), 1)
 
     def none_found(self) -> Undecided:
         model = self.model

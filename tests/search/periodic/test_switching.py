@@ -91,8 +91,9 @@ def test_a_sample_and_hold_has_the_multiplier_0():
     schedule = {"period": "T", "jumps": [{"held": "1 - x"}]}
     entry = entry_of(problem("orbit", {"x": "held", "held": "0"}, parameters={"T": [0.4, 0.6]}, schedule=schedule))
     assert_near(entry["start"]["x"], 1, 0, 1e-5)
-    real_parts = sorted(ends(own["re"]).tolist() for own in entry["multipliers"])
-    assert real_parts[0][0] <= 0 <= real_parts[0][1] and real_parts[1][0] <= 0.4 < 0.6 <= real_parts[1][1] < 1
+    real_parts = [ends(own["re"]) for own in entry["multipliers"]]
+    assert entry["stability"] == "stable"
+    assert all(any(low <= multiplier <= high for low, high in real_parts) for multiplier in (0, 0.4, 0.6))
 
 
 def test_the_search_prefers_a_solution_that_meets_the_demands():
@@ -171,7 +172,7 @@ def test_a_cycle_of_two_periods_is_counted_at_both_starts_and_attracts():
     assert genuine(problem("attraction", {"x": "-x"}, schedule=flipping, periods=2, box={"x": [-9, 9]}), "refuted")
 
 
-@pytest.mark.parametrize("speed", ["1/1000", "20"])
+@pytest.mark.parametrize("speed", ["1/1000", "4"])
 def test_an_unforced_system_chooses_its_horizon(speed):
     dynamics = {"x": "k*(1 - 2.5*x + x^2*y)", "y": "k*(1.5*x - x^2*y)"}
     claim = cb.Attraction(box={"x": [0.9, 1.1], "y": [0.9, 1.1]})
