@@ -37,7 +37,7 @@ def is_held(images, box, start, end):
 @pytest.mark.parametrize("turning", [True, False, "freely"])
 @pytest.mark.parametrize("family", FAMILIES)
 def test_every_solution_is_in_some_strand(family, turning):
-    generator = np.random.default_rng([FAMILIES.index(family), len(str(turning))])
+    generator = np.random.default_rng([FAMILIES.index(family), 6])
     model, centres = family(generator), generator.uniform([-0.6, -1.1], [1.1, 0.5], (300, 2))
     centres[:110, 0], centres[110:220, 1] = np.linspace(-0.6, 1.1, 110), np.linspace(-1.1, 0.5, 110)  # over borders
     images = carried(model.tables("orbit"), centres - 0.008, centres + 0.008, turning=turning)

@@ -70,6 +70,21 @@ def _rough_delays(mode: Mode, wall: int, centres: Intervals, clock: Intervals, o
     return delays
 
 
+def _field(mode: Mode, places: Intervals) -> Intervals:
+    """The rates of the states and the integrals."""
+    inputs = mode.dynamics.at(places[:, -1]).with_clock(mode.padded(places[:, :-1]))
+    return places.arithmetic.evaluate(mode.dynamics.ode, inputs)[:, : len(mode.dynamics.states)]
+
+
+def _rough_reach(mode: Mode, wall: int, places: Intervals) -> Floats:
+    """About how long the places may be from the wall, allowing for the change of its rate meanwhile."""
+    g, g_rate = (both[:, wall] for both in mode.walls_at(places))
+    reach = 1.5 * (g / g_rate).magnitude()
+    window = places.arithmetic.boxes(-reach, reach)
+    meanwhile = _moved(places[:, :-1], _field(mode, places) * window[:, None], len(mode.rates))
+    return 1.1 * (g / mode.walls_at(on_clock(meanwhile, places[:, -1] + window))[1][:, wall]).magnitude() + 1e-300
+
+
 @np.errstate(all="ignore")
 def arrive(mode: Mode, wall: int, centres: Intervals, boxes: Intervals, clock: Intervals, order: int) -> Arrival:
     """One step goes for a rough delay d. A second, of any length ε within ±r, holds the wall: δ = d + ε."""
@@ -80,8 +95,7 @@ def arrive(mode: Mode, wall: int, centres: Intervals, boxes: Intervals, clock: I
     at_d = _moved(
         concatenate([centres_at_d[:, :size], boxes[:, size:]], 1), far_slopes.times_vector(boxes - centres), size
     )
-    g, g_rate = (both[:, wall] for both in mode.walls_at(on_clock(at_d, clock + d)))
-    r = 1.25 * (g / g_rate).magnitude() + 1e-300
+    g, r = mode.walls_at(on_clock(at_d, clock + d))[0][:, wall], _rough_reach(mode, wall, on_clock(at_d, clock + d))
     window = arithmetic.boxes(-r, r)
     near_dynamics = mode.dynamics.at(clock + d)
     near, near_slopes = near_dynamics.linearised_step(mode.padded(at_d), mode.padded(at_d), window, order)
@@ -99,8 +113,7 @@ def arrive(mode: Mode, wall: int, centres: Intervals, boxes: Intervals, clock: I
     unhindered = (mode.quiet(far_walls) & mode.quiet(near_walls))[:, others].all(1)
 
     centre_epsilon = -(mode.walls_at(on_clock(centres_at_d, clock + d))[0][:, wall] / g_rate)
-    inputs = mode.dynamics.at(clock + d + window).with_clock(concatenate([near.tube, boxes[:, size:]], 1))
-    field = arithmetic.evaluate(mode.dynamics.ode, inputs)[:, : len(mode.dynamics.states)]
+    field = _field(mode, near_tube)
     centre_change = far.change + field * centre_epsilon[:, None]
     return Arrival(
         valid,
