@@ -10,6 +10,7 @@ from flint import fmpq
 from ..core.algebra.branches import resolve
 from ..core.algebra.expression import Expr, number, substitute
 from ..core.algebra.polynomials import expanded
+from ..core.algebra.roots import with_exact_roots
 from ..core.arithmetic import Arithmetic, Intervals
 from ..core.arithmetic.hulls import Enclosure
 from ..core.errors import LimitError, Rejected, require
@@ -21,19 +22,16 @@ from .evidence import Node
 _remembered = lru_cache(maxsize=16)(Enclosure)  # a search tries many points, and branches are slow to compile
 
 
-class Point:
-    def __init__(self, names: Sequence[str], values: Sequence[fmpq], arithmetic: Arithmetic) -> None:
-        self.names, self.values, self.arithmetic = names, values, arithmetic
-        self.columns = {name: index for index, name in enumerate(names)}
-        self.box = enclose(arithmetic, [number(value) for value in values])[None]
+class ExactPoint:
+    """Its coordinates are constant expressions."""
 
-    @staticmethod
-    def read(node: Node, names: Sequence[str], arithmetic: Arithmetic) -> Point:
-        return Point(names, [item.rational() for item in node.named(names)], arithmetic)
+    def __init__(self, fixed: dict[str, Expr], arithmetic: Arithmetic) -> None:
+        self.fixed, self.arithmetic = fixed, arithmetic
+        self.columns = {name: index for index, name in enumerate(fixed)}
 
     @cached_property
-    def fixed(self) -> dict[str, Expr]:
-        return {name: number(value) for name, value in zip(self.names, self.values, strict=True)}
+    def box(self) -> Intervals:
+        return enclose(self.arithmetic, list(self.fixed.values()))[None]
 
     def enclose(self, exprs: Sequence[Expr]) -> Intervals:
         build = _remembered if any(expr.has_branches for expr in exprs) else Enclosure
@@ -67,7 +65,7 @@ class Point:
         try:
             return not enclosure.negative()[0] and any(
                 is_above_zero(self.arithmetic, form(self.exactly(self.pieces([expr])))[0], strict)
-                for form in (list, expanded)
+                for form in (list, expanded, with_exact_roots, lambda exprs: with_exact_roots(expanded(exprs)))
             )
         except (LimitError, Rejected):
             return False
@@ -82,3 +80,23 @@ class Point:
             inside = self.is_above_zero(comparison.expr, comparison.strict)
             require(inside, f"the witness is not shown to lie in the region: {comparison.text}")
         self.require_defined(conditions)
+
+
+class Point(ExactPoint):
+    """Its coordinates are rational."""
+
+    def __init__(self, names: Sequence[str], values: Sequence[fmpq], arithmetic: Arithmetic) -> None:
+        super().__init__({name: number(value) for name, value in zip(names, values, strict=True)}, arithmetic)
+        self.names, self.values = names, values
+
+    @staticmethod
+    def read(node: Node, names: Sequence[str], arithmetic: Arithmetic) -> Point:
+        return Point(names, [item.rational() for item in node.named(names)], arithmetic)
+
+
+def point_on_ends(node: Node, region: Region, arithmetic: Arithmetic) -> ExactPoint:
+    """Each coordinate is a rational, or an end of its interval in the claim's own words."""
+    fixed = {}
+    for name, span, item in zip(region.names, region.spans, node.named(region.names), strict=True):
+        fixed[name] = next((end.expr for end in span if end.text == item.value), None) or number(item.rational())
+    return ExactPoint(fixed, arithmetic)

@@ -13,7 +13,7 @@ from ...core.workers import Context
 from ..evidence import Node
 from ..fields import field_of, for_every_value, smoothness, state_region
 from .goals import Goal
-from .inequality import check_pointwise
+from .inequality import check_pointwise, witness_text
 
 
 def _text(claim: Claim) -> str:
@@ -38,7 +38,7 @@ def conditions(claim: Claim) -> tuple[Condition, ...]:
 def check(claim: Claim, verdict: str, result: Node, evidence: Node, context: Context) -> str:
     check_pointwise(claim, goals(claim), conditions(claim), verdict, result, evidence, context)
     if verdict == "refuted":
-        return f"{_text(claim)} is false at {result['witness']}, a point of the region {claim.region}."
+        return f"{_text(claim)} is false at {witness_text(result, evidence)}, a point of the region {claim.region}."
     statement = f"{for_every_value(claim.model)}{_text(claim)} for all {state_region(claim)}."
     if len(claim.model.states) == 2 and claim.region.is_convex(claim.model.states):
         statement += f" So x' = F_{claim.order} has no closed orbit in this region."

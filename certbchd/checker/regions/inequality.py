@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from ...core.algebra.polynomials import FORMS
 from ...core.errors import require
 from ...core.problem.claims import Claim
+from ...core.problem.domain import float_bounds
 from ...core.problem.parser import Condition, conditions_of
 from ...core.workers import Context
 from ..evidence import Node
-from ..points import Point
+from ..points import ExactPoint, Point, point_on_ends
 from .goals import Goal, check_goals, domain_goals
 
 
@@ -18,6 +19,19 @@ def goals(claim: Claim) -> list[Goal]:
 
 def conditions(claim: Claim) -> tuple[Condition, ...]:
     return conditions_of(claim.statement)
+
+
+def _read_witness(claim: Claim, stated: Node, evidence: Node, context: Context) -> ExactPoint:
+    """Figures are rational, so for an irrational point the result has a box round it."""
+    if "point" not in evidence.value:
+        return Point.read(stated, claim.region.names, context.arithmetic)
+    point = point_on_ends(evidence["point"], claim.region, context.arithmetic)
+    stated.box_must_hold(claim.region.names, *float_bounds(context.arithmetic, list(point.fixed.values())))
+    return point
+
+
+def witness_text(result: Node, evidence: Node) -> str:
+    return str(evidence["point"] if "point" in evidence.value else result["witness"])
 
 
 def check_pointwise(
@@ -32,9 +46,10 @@ def check_pointwise(
     """Returns the text of the goals that hold, or of one that fails."""
     if verdict == "proved":
         result.only()
-        check_goals([*domain_goals(needed, claim.region), *wanted], evidence["covers"], context)
+        every = [*domain_goals(needed, claim.region), *wanted]
+        check_goals([goal.or_open() for goal in every], evidence["covers"], context)
         return " and ".join(goal.text for goal in wanted)
-    point = Point.read(result.only("witness")["witness"], claim.region.names, context.arithmetic)
+    point = _read_witness(claim, result.only("witness")["witness"], evidence, context)
     point.require_in(claim.region, needed)
     form = evidence["form"].choice(FORMS)
     failing = next((goal.text for goal in wanted if point.is_above_zero(-goal.matrix(form)[0][0], not goal.strict)), "")
@@ -46,4 +61,4 @@ def check(claim: Claim, verdict: str, result: Node, evidence: Node, context: Con
     text = check_pointwise(claim, goals(claim), conditions(claim), verdict, result, evidence, context)
     if verdict == "proved":
         return f"{text} for all {claim.region}."
-    return f"{text} is false at {result['witness']}, a point of the region {claim.region}."
+    return f"{text} is false at {witness_text(result, evidence)}, a point of the region {claim.region}."

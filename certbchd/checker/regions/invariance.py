@@ -9,22 +9,29 @@ With branches, this is asked at each boundary point p of every piece that is tak
 then points inward at the nearest point of a face, so the distance d beyond that face obeys d′ ≤ L·d and stays 0. The
 same holds for means of the pieces, and so for solutions that slide along a step.
 
+Without branches and events, the field may also run along a wall h of `where`. If h is affine in the states, it is like
+a face, as a polyhedron's tangent cone is cut out by the walls that hold the point. Otherwise let ∇h point inward on the
+edge of h: strictly at each curved wall there, h among them, and weakly at each affine one. Then f + ε·∇h lies in the
+tangent cone, and so does f, as the cone is closed. No solution may reach the edge of a strict h, so for that all walls
+must be affine. Then h′ ≥ −L·h, by Hoffman's bound on the distance to that edge.
+
 The claim is refuted by a boundary point at which a mode points strictly outward, or a point that a reset takes outside.
 """
 
 from dataclasses import replace
 from functools import partial
 
-from ...core.algebra.calculus import derive_pieces
+from ...core.algebra.calculus import derive, derive_pieces, jacobian
 from ...core.algebra.continuity import has_steps
 from ...core.algebra.expression import Expr, number, substitute, variable
-from ...core.algebra.polynomials import FORMS
+from ...core.algebra.polynomials import FORMS, modulo
 from ...core.arithmetic.hulls import Enclosure
 from ...core.arithmetic.matrices import Matrix
 from ...core.errors import require
 from ...core.problem.claims import Claim
 from ...core.problem.domain import as_sign
 from ...core.problem.parser import Comparison, Condition, conditions_of, smooth
+from ...core.problem.region import Region
 from ...core.workers import Context
 from ..evidence import Node
 from ..fields import for_every_value, state_region
@@ -67,21 +74,64 @@ def inflow(claim: Claim, mode: Mode, wall: Expr, form: str) -> Matrix:
     return [derive_pieces([wall], rates_of(claim, mode, form))]
 
 
+def _edge(claim: Claim, region: Region, index: int) -> Region:
+    """The part of the region on wall `index`."""
+    beyond_faces = index - 2 * len(claim.model.states)
+    if beyond_faces >= 0:
+        return replace(region, where=(*region.where, Comparison(-claim.region.where[beyond_faces].expr)))
+    spans = list(region.spans)
+    spans[index // 2] = (spans[index // 2][index % 2],) * 2
+    return replace(region, spans=tuple(spans))
+
+
 def goals(claim: Claim) -> list[tuple[Mode, int, Goal]]:
     """(mode, wall, goal). An inequality in the parameters alone is no wall."""
     faces, found, distinct = 2 * len(claim.model.states), [], modes(claim)
     for index, wall in enumerate(walls(claim)):
         for mode in () if wall.expr.variables.isdisjoint(claim.model.states) else distinct:
-            if index < faces:
-                spans = list(mode.region.spans)
-                spans[index // 2] = (spans[index // 2][index % 2],) * 2
-                boundary = replace(mode.region, spans=tuple(spans))
-            else:
-                boundary = replace(mode.region, where=(*mode.region.where, Comparison(-wall.expr)))
+            boundary = _edge(claim, mode.region, index)
             text = f"that {mode.name} points inward on the edge of {wall.text}"
             goal = Goal(partial(inflow, claim, mode, wall.expr), index >= faces, boundary, text, both_sides=True)
+            if index >= faces and _may_run_along(claim, wall):
+                goal = replace(goal, instead={"along": partial(_along, claim, wall, goal)})
             found.append((mode, index, goal))
     return found
+
+
+def _gradient(claim: Claim, wall: Comparison) -> list[Expr]:
+    return jacobian([wall.expr], claim.model.states)[0]
+
+
+def _is_affine(claim: Claim, wall: Comparison) -> bool:
+    return all(slope.variables.isdisjoint(claim.model.states) for slope in _gradient(claim, wall))
+
+
+def _may_run_along(claim: Claim, wall: Comparison) -> bool:
+    where = claim.region.where
+    if claim.model.has_branches or claim.model.has_events or any(part.expr.has_branches for part in where):
+        return False
+    return not wall.strict or all(_is_affine(claim, part) for part in where)
+
+
+def _along(claim: Claim, wall: Comparison, inward: Goal) -> list[Goal]:
+    """∇h·f ≥ 0 on the edge of h, and for a curved h that ∇h points inward there."""
+    found = [_or_on_edge(replace(inward, strict=False), wall.expr)]
+    if _is_affine(claim, wall):
+        return found
+    normal = dict(zip(claim.model.states, _gradient(claim, wall), strict=True))
+    for index, other in enumerate(walls(claim)):
+        if not other.expr.variables.isdisjoint(normal):
+            corner = _edge(claim, inward.region, index)
+            text = f"that the edges of {wall.text} and {other.text} meet at no sharp angle"
+            goal = Goal.of(derive([other.expr], normal)[0], not _is_affine(claim, other), corner, text)
+            found.append(_or_on_edge(goal, other.expr))
+    return found
+
+
+def _or_on_edge(goal: Goal, h: Expr) -> Goal:
+    """For a goal on h = 0, where any expression with the same values will do."""
+    reduced = replace(goal, matrix=lambda form: [[modulo(goal.matrix(form)[0][0], h)]], instead={})
+    return replace(goal, instead={"reduced": lambda: [reduced]})
 
 
 def _after(claim: Claim, reset: Reset, expr: Expr) -> Expr:

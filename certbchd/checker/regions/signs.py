@@ -16,10 +16,11 @@ import numpy as np
 
 from ...core.algebra.calculus import flatten, jacobian
 from ...core.algebra.expression import Expr, number, substitute, topological, variable
+from ...core.algebra.roots import with_exact_roots
 from ...core.algebra.tape import Tape
 from ...core.arithmetic import Arithmetic, Flags, Floats, Intervals
 from ...core.arithmetic.hulls import Enclosure, Hulls
-from ...core.arithmetic.matrices import is_definite, whitener
+from ...core.arithmetic.matrices import Matrix, is_definite, whitener
 from ...core.flow.transport import midpoints
 from ...core.numbers import exact
 from ...core.problem.domain import float_bounds
@@ -47,11 +48,14 @@ class Side(Comparison):
 class SignTest:
     """On boxes in the variables of a region. It is about the expressions given, not the text that they came from.
 
-    `holds` takes boxes in all the variables. The other methods know only those that occur: the `columns`, which make
-    up `region`. Each branch is one more variable, so all of them but `outside` take boxes that are `extended`.
+    `holds` and `outside` take boxes in all the variables. The other methods know only those that occur: the `columns`,
+    which make up `region`. Each branch is one more variable, so all but `misses_region` take `extended` boxes.
     """
 
-    def __init__(self, exprs: Sequence[Expr], region: Region, both_sides: bool = False) -> None:
+    matrix: Matrix
+
+    def __init__(self, exprs: Sequence[Expr], region: Region, both_sides: bool = False, strict: bool = True) -> None:
+        self.strict = strict
         occurring = frozenset().union(*(expr.variables for expr in [*exprs, *(part.expr for part in region.where)]))
         self.columns = [k for k, name in enumerate(region.names) if name in occurring] or [0][: len(region.names)]
         region = Region.of(((region.names[k], region.spans[k]) for k in self.columns), region.where)
@@ -80,14 +84,20 @@ class SignTest:
         is_smooth = ~np.isnan(natural.bounds()[0]).any(1) & outputs[:, count + len(self.exprs) :].positive().all(1)
         return outputs[:, :count].reshape(len(boxes), len(self.exprs), len(self.names)), natural, is_smooth
 
+    def at(self, boxes: Intervals) -> Intervals:
+        return boxes.arithmetic.evaluate(self.values, boxes)
+
     def outside(self, boxes: Intervals) -> Flags:
+        return self.misses_region(boxes[:, self.columns])
+
+    def misses_region(self, boxes: Intervals) -> Flags:
         shortfalls = -self.where.on(boxes)
         return (shortfalls.positive() | (self.is_open & shortfalls.nonnegative())).any(1)
 
     def holds(self, arithmetic: Arithmetic, rule: int, lower: Floats, upper: Floats) -> tuple[Flags]:
         lower, upper = lower[:, self.columns], upper[:, self.columns]
         if rule == OUTSIDE:
-            return (self.outside(arithmetic.boxes(lower, upper)),)
+            return (self.misses_region(arithmetic.boxes(lower, upper)),)
         return (self.holds_inside(arithmetic, rule, *self.extended(arithmetic, lower, upper)),)
 
     def holds_inside(self, arithmetic: Arithmetic, rule: int, lower: Floats, upper: Floats) -> Flags:
@@ -96,15 +106,15 @@ class SignTest:
 
 class Positive(SignTest):
     def __init__(self, expr: Expr, strict: bool, region: Region, both_sides: bool = False) -> None:
-        super().__init__([expr], region, both_sides)
-        self.strict = strict
+        super().__init__([expr], region, both_sides, strict)
+        self.matrix = [self.exprs]
         self._in_offsets: dict[Ends, Positive] = {}
 
     def passes(self, values: Intervals) -> Flags:
         return values.arithmetic.above_zero(values.data, self.strict)
 
     def at(self, boxes: Intervals) -> Intervals:
-        return boxes.arithmetic.evaluate(self.values, boxes)[:, 0]
+        return super().at(boxes)[:, 0]
 
     def holds_inside(self, arithmetic: Arithmetic, rule: int, lower: Floats, upper: Floats) -> Flags:
         if rule == NATURAL:
@@ -191,21 +201,25 @@ class Positive(SignTest):
             for index, name in enumerate(self.names)
             if rises[index] or falls[index]
         }
-        on_face = arithmetic.evaluate(Tape(self.names, substitute(self.exprs, face)), box)
-        return is_smooth[0] and self.passes(on_face)[0, 0]
+        on_face = substitute(self.exprs, face)
+        return is_smooth[0] and any(
+            self.passes(arithmetic.evaluate(Tape(self.names, form(on_face)), box))[0, 0]
+            for form in (list, with_exact_roots)
+        )
 
 
 class Definite(SignTest):
-    def __init__(self, matrix: Sequence[Sequence[Expr]], region: Region, both_sides: bool = False) -> None:
+    def __init__(self, matrix: Matrix, region: Region, both_sides: bool = False, strict: bool = True) -> None:
         rows, columns = np.triu_indices(len(matrix))
         super().__init__(
-            [matrix[i][j] for i, j in zip(rows.tolist(), columns.tolist(), strict=True)], region, both_sides
+            [matrix[i][j] for i, j in zip(rows.tolist(), columns.tolist(), strict=True)], region, both_sides, strict
         )
         self.places = np.zeros((len(matrix), len(matrix)), int)
         self.places[rows, columns] = self.places[columns, rows] = np.arange(len(rows))
+        self.matrix = [[self.exprs[place] for place in row] for row in self.places.tolist()]
 
     def at(self, boxes: Intervals) -> Intervals:
-        return boxes.arithmetic.evaluate(self.values, boxes)[:, self.places]
+        return super().at(boxes)[:, self.places]
 
     def holds_inside(self, arithmetic: Arithmetic, rule: int, lower: Floats, upper: Floats) -> Flags:
         if rule == NATURAL:

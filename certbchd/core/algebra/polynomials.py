@@ -12,7 +12,7 @@ from flint import fmpq, fmpq_mpoly_ctx, fmpz
 from .. import limits
 from ..errors import LimitError
 from .calculus import derive, outer_derivative
-from .expression import ONE, ZERO, Expr, linear, number, topological, variable
+from .expression import ONE, ZERO, Expr, linear, number, substitute, topological, variable
 
 Polynomial = Any
 Terms = list[tuple[tuple[int, ...], Any]]
@@ -197,6 +197,27 @@ def factored(exprs: Sequence[Expr]) -> list[Expr]:
             result = result * ring.expression(factor) ** int(power)
         results.append(result)
     return results
+
+
+def modulo(expr: Expr, h: Expr) -> Expr:
+    """Equal to `expr` where h = 0: with a variable eliminated if h is affine in one, or else a remainder."""
+    for name in sorted(h.variables):
+        (slope,) = derive([h], {name: ONE})
+        if slope.op == "number" and slope is not ZERO:
+            return substitute([expr], {name: variable(name) - h / slope})[0]
+    ring = Ring([expr, h])
+    rest, divisor = ring.polynomial(expr), ring.polynomial(h)
+    while divisor:  # term by term, as FLINT's own division heeds no limits
+        multiples = (ring.context.term(c, powers) // _leading(divisor) for powers, c in rest.terms())
+        if (multiple := next(filter(None, multiples), None)) is None:
+            break
+        rest = _sum([-times(multiple, divisor)], rest)
+        limits.at_most(len(rest), 2000, "the number of terms of a remainder")
+    return ring.expression(rest)
+
+
+def _leading(polynomial: Polynomial) -> Polynomial:
+    return polynomial.context().term(polynomial.leading_coefficient(), polynomial.monomial(0))
 
 
 def is_zero(expr: Expr) -> bool:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -17,10 +18,11 @@ from flint import fmpq
 
 from ...checker.regions import signs
 from ...checker.regions.goals import Goal
+from ...checker.regions.touches import FIRST_TOUCH, Touch
 from ...core import limits
 from ...core.algebra.calculus import flatten
 from ...core.algebra.continuity import branches_in
-from ...core.algebra.expression import Expr, number
+from ...core.algebra.expression import Expr, number, substitute
 from ...core.arithmetic import Arithmetic, Floats, back_end
 from ...core.arithmetic.matrices import Matrix, is_definite
 from ...core.errors import LimitError
@@ -31,12 +33,15 @@ from ..equations.forms import term_counts
 from ..floats import approximate
 from ..frontier import Frontier, Splitter
 from ..writing import point_json, point_text
+from .touches import TouchSearch
 from .witnesses import Counterexample, failure_near
 
 Refuter = Callable[[Goal, str, Matrix, Floats, Floats, Floats, Arithmetic], Counterexample | None]
 _HEAD_START = 60_000  # operations on the first form before the next is tried
 _HULL_OPERATIONS = 4000  # doubled for each branch, before a goal is split
+_GLANCE = 12_000
 _BEAM = 4
+_LEVELS_BEFORE_TOUCHES = 3
 _BOXES_AFTER_A_DEAD_END = 1500
 _SMALL_TAPE = 150
 
@@ -66,13 +71,15 @@ class _Prober:
         self.cost = (len(test.values.code) - test.values.static + 10) * (3 + 2 * len(test.names))
         self.cost += sum(len(layer.parts.code) for layer in test.hulls.layers)
 
-    def probe(self, arithmetic: Arithmetic, _: None, lower: Floats, upper: Floats) -> tuple[np.ndarray, ...]:
+    def probe(
+        self, arithmetic: Arithmetic, touches: Sequence[Touch], lower: Floats, upper: Floats
+    ) -> tuple[np.ndarray, ...]:
         """For each box: its node; a centre; the margin there, NaN if undecided; and whether it is too small to cut."""
         test, count = self.test, len(lower)
         rules, centres, margins = np.zeros(count, int), lower.copy(), np.full(count, np.inf)
         boxes = arithmetic.boxes(lower, upper)
         if test.region.where:
-            rules[test.outside(boxes)] = signs.OUTSIDE
+            rules[test.misses_region(boxes)] = signs.OUTSIDE
         left = np.flatnonzero(rules == 0)
         values = test.at(test.hulls.extended(boxes[left]))
         if isinstance(test, signs.Positive):
@@ -81,6 +88,9 @@ class _Prober:
             rules[left] = np.where(
                 is_definite(values), signs.NATURAL, signs.CONGRUENT * signs.is_definite_scaled(values)
             )
+        for rule, touch in enumerate(touches, FIRST_TOUCH):
+            if len(left := np.flatnonzero(rules == 0)):
+                rules[left] = rule * touch.holds(arithmetic, None, lower[left], upper[left])[0]
         left = np.flatnonzero(rules == 0)
         nodes = -rules
         if not len(left):
@@ -103,7 +113,7 @@ class _Prober:
             scores = slopes.sum((2, 3)) * (most_ends - least_ends)
         if test.region.where:
             # Beyond the region's edge the goal may be false, and only smaller boxes help.
-            outside = test.outside(arithmetic.points(centres[left]))
+            outside = test.misses_region(arithmetic.points(centres[left]))
             scores[outside & ~good] = np.nan
             margins[left] = np.where(outside, np.where(good, np.inf, 0.0), margins[left])
         axes = self.splitter.axes(low, high, self._without_branches(scores, high - low))
@@ -153,7 +163,8 @@ class _Variant:
         root = test.region.outer(effort.exact)
         self.prober = _Prober(test, root, test.region.inner(effort.exact))
         self.frontier = Frontier(*root)
-        self.spent, self.next_dive = 0.0, 48
+        self.spent, self.next_dive, self.levels = 0.0, 48, 0
+        self.near = TouchSearch(test, effort.exact)
         self.dead_end: Undecided | None = None
         self.matrix: Matrix | None = None
 
@@ -177,7 +188,8 @@ class _Variant:
         lower, upper = frontier.lower, frontier.upper
         cost = self.prober.cost * len(lower)
         self.spent += cost + 500
-        nodes, centres, margins, stuck = self.effort.context(cost).map(self.prober.probe, None, lower, upper)
+        context = self.effort.context(cost)
+        nodes, centres, margins, stuck = context.map(self.prober.probe, self.near.touches, lower, upper)
         doubtful = (nodes >= 0) & ~(margins > 0)
         # Exact points are dear, and those in boxes that merely look good are tried only now and then.
         wanted = doubtful | stuck | ((nodes >= 0) & (frontier.depth % 8 == 7) & (self.prober.cost < 2000))
@@ -186,6 +198,11 @@ class _Variant:
             arguments = (*self._in_all_variables(centres[index], lower[index], upper[index]), self.effort.exact)
             if found := self.refuter(self.goal, self.form, self.matrix, *arguments):
                 raise found
+        self.levels += 1
+        if self.levels > _LEVELS_BEFORE_TOUCHES and not self.dead_end:
+            cut = np.flatnonzero(nodes >= 0)
+            for index in cut[np.argsort(np.nan_to_num(margins[cut], nan=0.0), kind="stable")[:2]]:
+                self.near.look_near(lower[index], upper[index])
         if stuck.any() and not self.dead_end:
             index = int(stuck.argmax())
             self.dead_end = self._explain(centres[index], self._is_rounding(centres[stuck & np.isnan(margins)][:4]))
@@ -226,6 +243,7 @@ class _Variant:
             "form": self.form,
             "multipliers": list(map(write_number, self.multipliers)),
             "tree": self.frontier.json(self.prober.test.columns),
+            **({"touches": self.near.evidence} if self.near.evidence else {}),
         }
 
 
@@ -244,13 +262,19 @@ def summands(expr: Expr) -> dict[Expr, fmpq]:
 def _cancelling_multipliers(goal: Goal, form: str) -> Iterator[list[fmpq]]:
     """Multiples of a `where` that cancel a term of the goal: they prove what holds with equality on the edge."""
     matrix, where = goal.matrix(form), goal.region.where
-    own = summands(matrix[0][0]) if len(matrix) == 1 else {}
+    spans = zip(goal.region.names, goal.region.spans, strict=True)
+    points = {name: low.expr for name, (low, high) in spans if low.expr is high.expr}
+    own = summands(substitute(matrix[0], points)[0]) if len(matrix) == 1 else {}
+    parts = [summands(expr) for expr in substitute([part.expr for part in where], points)]
     for index, part in enumerate(where):
-        ratios = [own[term] / weight for term, weight in summands(part.expr).items() if term in own]
+        ratios = [own[term] / weight for term, weight in parts[index].items() if term in own]
         for ratio in [ratio for ratio in ratios if ratio > 0][-1:]:
             yield [ratio if other == index else fmpq(0) for other in range(len(where))]
+        if goal.strict and isinstance(part, signs.Side) and part.strict and not part.expr.has_branches:
+            # Any positive multiple leaves a weak goal, which may touch 0 on the edge.
+            yield [fmpq(int(other == index), 2**20) for other in range(len(where))]
     if own and sum(isinstance(part, signs.Side) for part in where) > 1:
-        yield from _combined_multipliers(own, [summands(part.expr) for part in where])
+        yield from _combined_multipliers(own, parts)
 
 
 def _combined_multipliers(own: dict[Expr, fmpq], parts: list[dict[Expr, fmpq]]) -> Iterator[list[fmpq]]:
@@ -289,6 +313,29 @@ def find_cover(
     budget: float = math.inf,
 ) -> dict[str, Any]:
     """Or raises Counterexample, or Undecided. `budget` limits the operations spent on any one form."""
+
+    def refutes_this(_other: Goal, form: str, _matrix: Matrix, *place: Any) -> Counterexample | None:
+        return refuter(goal, form, goal.matrix(form), *place)
+
+    if not goal.instead:
+        return _find_cases(goal, effort, forms, refuter, budget)
+    # Each way gets a glance first, as one that cannot succeed is slow to show it.
+    for search in (_glance, find_cover):
+        try:
+            return search(replace(goal, instead={}), effort, forms, refuter, budget)
+        except Undecided as error:
+            reason = error
+        for name, others in goal.instead.items():
+            with suppress(Undecided, LimitError):
+                return {"instead": name, "covers": [search(g, effort, forms, refutes_this, budget) for g in others()]}
+    raise reason
+
+
+def _glance(goal: Goal, effort: Effort, forms: Sequence[str], refuter: Refuter, budget: float) -> dict[str, Any]:
+    return find_cover(goal, effort, forms, refuter, min(budget, _GLANCE))
+
+
+def _find_cases(goal: Goal, effort: Effort, forms: Sequence[str], refuter: Refuter, budget: float) -> dict[str, Any]:
     exprs = [part.expr for part in goal.region.where]
     try:
         exprs += flatten(goal.matrix(forms[0]))

@@ -1,9 +1,12 @@
 """A goal costs only what the variables that occur in it cost."""
 
+import numpy as np
 import pytest
 from forgery import accepted, altered, assert_rejected, genuine, problem
 
 from certbchd.checker.regions import inequality
+from certbchd.checker.regions.signs import SignTest
+from certbchd.core.arithmetic import back_end
 from certbchd.core.problem.claims import read_single_claim
 
 BOX = {f"x{k}": [-1, 1] for k in range(100)}
@@ -25,3 +28,9 @@ def test_a_witness_has_every_variable(where):
     more = {"where": where} if where else {}
     document = genuine(problem("inequality", statement=f"{GOAL} < 1.1", box=BOX, **more), "refuted")
     assert list(document["result"]["witness"]) == list(BOX)
+
+
+def test_a_box_in_all_the_variables_is_outside_only_by_those_of_the_where():
+    region = read_single_claim(problem("inequality", statement="x0 < 2", box=BOX, where=["x3 > 0"])).region
+    points = np.array([np.where(np.arange(100) == 3, sign, -sign) for sign in (1.0, -1.0)])
+    assert SignTest([], region).outside(back_end().points(points)).tolist() == [False, True]
