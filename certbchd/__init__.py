@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .api.systems import Schedule, System
     from .bchd.field import Field, expand
     from .bchd.series import Series, series
+    from .coq.exporting import export
     from .core.errors import InputError
 
 # Modules load on first use, so that checking a certificate never runs the search's code.
@@ -35,12 +36,13 @@ _HOMES = {
     "bchd.series": ["Series", "series"],
     "api.simulations": ["Simulation"],
     "api.systems": ["Schedule", "System"],
+    "coq.exporting": ["export"],
     "core.errors": ["InputError"],
 }  # fmt: skip
 __all__ = [
     "Attraction", "Certificate", "Contraction", "Divergence", "Field", "Inequality", "InputError", "Invariance",
     "Orbit", "Orbits", "Problem", "Remainder", "Result", "Schedule", "Series", "Simulation", "System", "Zeros",
-    "check", "expand", "largest_scaling", "load", "lyapunov_matrix", "prove", "series",
+    "check", "expand", "export", "largest_scaling", "load", "lyapunov_matrix", "prove", "series",
 ]  # fmt: skip
 __version__ = "0.1.0"
 

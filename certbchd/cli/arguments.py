@@ -109,4 +109,9 @@ def parser() -> argparse.ArgumentParser:
     plot.add_argument("--out", metavar="FILE", help="ending in .png, .svg or .pdf (default: the claim's name.png)")
     plot.add_argument("--view", metavar="VIEW", help="one view (default: all that suit the claim)")
     plot.add_argument("--axes", nargs=2, metavar=("X", "Y"), help="the two variables of the plane")
+
+    export = add("export", "exporting", "write a certificate that checks as a theorem, with its proof, for Coq")
+    export.add_argument("path", metavar="CERTIFICATE")
+    export.add_argument("--to", choices=("coq",), required=True, help="the proof assistant")
+    export.add_argument("--out", metavar="FILE", help="ending in .v (default: the claim's name.v)")
     return top

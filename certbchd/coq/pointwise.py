@@ -1,0 +1,156 @@
+"""The theorems of `inequality` and `divergence`, and the pointwise inequalities behind `invariance`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import cast
+
+from flint import fmpq
+
+from ..checker.regions import invariance
+from .cutting import Hint
+from .fields import Field, coordinates
+from .logic import Proved, Region, Witness, Work, all_of, enclosed, everywhere, smoothness
+from .page import NOUGHT, Line, Said, difference, needs_of
+from .terms import ZERO, Fact, Term, Unsupported, along, derivative, total
+
+
+def inequality_proved(work: Work) -> Proved:
+    lines = work.page.inequalities(work.entry["statement"], work.values)
+    hints = [work.hint(len(lines) - k) for k in range(len(lines))]
+    return everywhere(work, needs_of(lines), lambda region: list(map(region.show, lines, hints)))
+
+
+def inequality_refuted(work: Work) -> Proved:
+    lines, witness = work.page.inequalities(work.entry["statement"], work.values), Witness(work, work.result["witness"])
+    for line in lines[:-1]:
+        try:
+            return witness.in_region(needs_of(lines), [witness.deny(line)])
+        except Unsupported:
+            continue
+    return witness.in_region(needs_of(lines), [witness.deny(lines[-1])])
+
+
+class Quantity:
+    """A number on the first page, such as a divergence, with a lemma that it is a term's value at regular points."""
+
+    def __init__(self, work: Work, text: str, term: Term, equals: str) -> None:
+        self.work, self.term, self.equals = work, term, equals
+        self.said = Said(f"{text} {work.point}", term)
+
+    def compared(self, line: Line, place: Region | Witness, prove: Callable[[Fact, str], str]) -> Proved:
+        """For a line that compares it with 0."""
+        point = place.point if isinstance(place, Witness) else self.work.point
+        sides = "0 value" if line.left is NOUGHT else "value 0"
+        equality, about_term = f"({self.equals} {point} {place.regular()})", prove(line.fact, line.text)
+        return Proved(line.text, f"(eq_ind_r (fun value => related {line.relation} {sides}) {about_term} {equality})")
+
+
+def _quantity(work: Work, text: str, term: Term, rule: str) -> Quantity:
+    t = work.script.whole(term)
+    equals = work.script.lemma(f"forall x, regular guard_terms x -> {text} x = eval {t} x", f"{rule} {t} _")
+    return Quantity(work, text, term, equals)
+
+
+def _divergence(work: Work) -> tuple[Quantity, list[Line]]:
+    field, weights = work.fields.truncation, []
+    if "weight" in work.entry:
+        weight = work.page.formula(work.entry["weight"], coordinates(work.claim.model.names))
+        work.page.lines.append(f"Definition rho (x : point) : R := {weight.text}.")
+        field = work.fields.scaled(f"(scaled rho {field.name})", weight.term, field)
+        weights.append(work.page.formula(work.entry["weight"], work.values))
+    work.script.differentiated(field.terms)
+    term = total(derivative(component, i) for i, component in enumerate(field.terms))
+    rule = f"divergence_form guard_terms {work.n} guards_guarded {field.agrees}"
+    return _quantity(work, f"divergence {work.n} {field.name}", term, rule), smoothness(work, weights)
+
+
+def divergence_proved(work: Work) -> Proved:
+    quantity, needs = _divergence(work)
+    line = Line("Less", *(quantity.said, NOUGHT)[:: 1 if work.claim.sign == "negative" else -1])
+    return everywhere(work, needs, lambda at: [quantity.compared(line, at, partial(at.proof_of, hint=work.hint(1)))])
+
+
+def divergence_refuted(work: Work) -> Proved:
+    (quantity, needs), witness = _divergence(work), Witness(work, work.result["witness"])
+    line = Line("AtMost", *(NOUGHT, quantity.said)[:: 1 if work.claim.sign == "negative" else -1])
+    return witness.in_region(needs, [quantity.compared(line, witness, witness.proof_of)])
+
+
+def rate_along(work: Work, field: Field, function: Said) -> Quantity:
+    """Of a function of the point x."""
+    work.script.differentiated([function.term])
+    rule = f"along_form guard_terms {work.n} guards_guarded {field.agrees} {work.script.whole(function.term)}"
+    text = f"along {work.n} {field.name} (fun x => {function.text})"
+    return _quantity(work, text, along(field.terms, function.term), rule)
+
+
+def component(work: Work, field: Field, i: int) -> Quantity:
+    script = work.script
+    is_state = script.lemma(f"({i} < {work.n})%nat", f"proj1 (Nat.ltb_lt {i} {work.n}) _")
+    quantity = Quantity(work, field.name, field.terms[i], f"({field.agrees} {i}%nat {is_state})")
+    quantity.said = Said(f"{quantity.said.text} {i}%nat", quantity.term)
+    return quantity
+
+
+def _inward(work: Work, field: Field, wall: int) -> tuple[Quantity, Line]:
+    """That the field points inward at a wall: the faces of the box come first, and then the inequalities of `where`."""
+    if wall < 2 * work.n:
+        quantity = component(work, field, wall // 2)
+        return quantity, Line("AtMost", *(NOUGHT, quantity.said)[:: -1 if wall % 2 else 1])
+    edge = work.page.inequalities(work.entry["where"], coordinates(work.claim.model.names))[wall - 2 * work.n]
+    quantity = rate_along(work, field, edge.right if edge.left.term is ZERO else difference(edge.right, edge.left))
+    return quantity, Line("Less", NOUGHT, quantity.said)
+
+
+def invariance_proved(work: Work) -> Proved:
+    fields, goals = work.fields.distinct(), invariance.goals(work.claim)
+    covers = work.evidence["covers"].items()[-len(goals) :]
+    hints = {
+        (mode.phase, wall): Hint.of_cover(cover, goal.region)
+        for (mode, wall, goal), cover in zip(goals, covers, strict=True)
+    }
+    inward = {wall: [_inward(work, field, wall) for field in fields] for _, wall, _ in goals}
+    # The edge of an open region lies outside it, so the inequalities are about its closure.
+    work.where = [line._replace(relation="AtMost") for line in work.where]
+
+    def at_wall(wall: int, region: Region) -> Proved:
+        return all_of(
+            quantity.compared(line, region, partial(region.proof_of, hint=hints.get((phase, wall))))
+            for phase, (quantity, line) in enumerate(inward[wall])
+        )
+
+    def conclude(region: Region) -> list[Proved]:
+        faces = [
+            region.on_face(wall // 2, work.ends[wall // 2][wall % 2], partial(at_wall, wall))
+            for wall in range(2 * work.n)
+        ]
+        edges = [
+            region.assuming(line._replace(relation="Equal"), partial(at_wall, wall))
+            for wall, line in enumerate(work.where, 2 * work.n)
+            if wall in inward
+        ]
+        return list(map(enclosed, faces + edges))
+
+    return everywhere(work, smoothness(work, work.where), conclude)
+
+
+def invariance_refuted(work: Work) -> Proved:
+    """The field points outward at a point of a wall, or all over a small box in which a segment meets that wall."""
+    phase, wall = work.evidence["phase"].value, work.evidence["wall"].value
+    ends = work.result["witness"], work.evidence["beyond"]
+    field, (witness, beyond) = work.fields.of_phase(phase), (Witness(work, end) for end in ends)
+    quantity, inward = _inward(work, field, wall)
+    outward, walls = Line("Less", inward.right, inward.left), [*work.faces()[: 2 * work.n], *work.where]
+    needs = smoothness(work, work.where, None if work.claim.order else [phase])
+    if ends[0].value == ends[1].value:
+        on_wall = witness.show(walls[wall]._replace(relation="Equal"))
+        return witness.in_region(needs, [on_wall, quantity.compared(outward, witness, witness.proof_of)])
+    inside = witness.in_region((), [])
+    outside = beyond.named(beyond.show(Line("AtMost", walls[wall].right, walls[wall].left)))
+    pairs = zip(witness.coordinates, beyond.coordinates, strict=True)
+    work.ends, work.where = [(a, b) if cast(fmpq, (b.term - a.term).rational) >= 0 else (b, a) for a, b in pairs], []
+    others = [*needs, *walls[:wall], *walls[wall + 1 :]]
+    between = everywhere(work, others, lambda region: [quantity.compared(outward, region, region.proof_of)])
+    return all_of(map(enclosed, [inside, outside, between]))
