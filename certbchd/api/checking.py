@@ -121,7 +121,7 @@ def certificate_files(paths: Sequence[str | PathLike[str]]) -> list[Path]:
 
 def check_paths(
     paths: Sequence[str | PathLike[str]],
-    arithmetic: str = "arb",
+    arithmetic: str | None = "arb",
     against: Problem | None = None,
     executor: Executor | None = None,
     timeout: float | None = None,
@@ -150,7 +150,7 @@ def missing_claims(problem: Problem, results: Iterable[Result]) -> dict[str, str
 
 def check(
     certificate: str | PathLike[str] | Certificate,
-    arithmetic: str = "arb",
+    arithmetic: str | None = "arb",
     *,
     against: str | PathLike[str] | Problem | None = None,
     timeout: float | None = None,

@@ -14,12 +14,13 @@ from .crew import Crew
 
 
 def context_for(
-    arithmetic: str, executor: Executor | None, progress: Callable[[str, float], None] | None = None
+    arithmetic: str | None, executor: Executor | None, progress: Callable[[str, float], None] | None = None
 ) -> SharingContext:
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError(f"executor: expected a concurrent.futures executor, not {shown(executor)}")
     context = SharingContext(
-        back_end(choice(arithmetic, "arithmetic", NAMES)), crew=Crew(executor) if executor else None
+        back_end(choice("arb" if arithmetic is None else arithmetic, "arithmetic", NAMES)),
+        crew=Crew(executor) if executor else None,
     )
     return replace(context, progress=progress) if progress else context
 

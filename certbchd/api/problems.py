@@ -17,8 +17,6 @@ from ..core.problem.reading import at, shown
 from ..formats.toml import read_tables
 from .claims import KINDS, Claim, read_claim
 from .files import as_path, read_bytes
-from .options import context_for, seconds_of
-from .spreading import Budget
 from .systems import System, system_of
 from .wording import warn_of_lookalikes
 
@@ -37,16 +35,14 @@ class Problem:
         self,
         *,
         timeout: float | None = None,
-        arithmetic: str = "arb",
+        arithmetic: str | None = None,
         executor: Executor | None = None,
         solver: str | None = None,
     ) -> dict[str, Result]:
         """Every claim, with the options of `prove`."""
-        from .proving import prove_each
+        from .proving import prove_all
 
-        context, budget = context_for(arithmetic, executor), Budget(seconds_of(timeout))
-        results = dict(prove_each(read_claims(self), context, budget, solver, True))
-        return {name: results[name] for name in self.claims}
+        return prove_all(read_claims(self), timeout, arithmetic, executor, solver, go_on=True)
 
 
 def read_claims(problem: Problem) -> dict[str, claims.Claim]:

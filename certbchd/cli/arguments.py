@@ -32,7 +32,8 @@ def _add_work_options(command: argparse.ArgumentParser, unit: str) -> None:
     command.add_argument(
         "--timeout", type=_seconds, metavar="SECONDS", help=f"time limit for each {unit} (default: none)"
     )
-    command.add_argument("--arithmetic", choices=_ARITHMETICS, default="arb", help="to check in (default: arb)")
+    default, words = (None, "arb, after binary64 in a long job") if unit == "claim" else ("arb", "arb")
+    command.add_argument("--arithmetic", choices=_ARITHMETICS, default=default, help=f"to check in (default: {words})")
     workers = command.add_mutually_exclusive_group()
     workers.add_argument("--jobs", type=_positive_integer, default=1, metavar="N", help="worker processes")
     workers.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler whose workers to use")

@@ -49,6 +49,8 @@ def check(options: Namespace) -> int:
             table.row(name, "missing", fault)
         lacking = f" Claims not certified as expected: {len(missing)}." * bool(missing)
         print(f"\n{valid} of {len(results)} certificates are valid in {options.arithmetic}.{lacking}")
+        if options.arithmetic != "binary64" and any(result.reason == OUT_OF_TIME for result in results.values()):
+            print("Long checks are many times faster with --arithmetic binary64.")
     if options.junit:
         cases = [Case(str(path), str(result), result.reason) for path, result in results.items()]
         write_junit(

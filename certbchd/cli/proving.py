@@ -11,8 +11,9 @@ from functools import partial
 from pathlib import Path
 
 from ..api.batches import SharingContext
-from ..api.checking import NEEDS_PRECISION, OUT_OF_TIME, check_bytes, is_other_json
-from ..api.files import file_name, is_writable, read_bytes
+from ..api.checking import NEEDS_PRECISION, OUT_OF_TIME, is_other_json
+from ..api.confirming import INTERRUPTED, Checked, confirm, estimate, recheck
+from ..api.files import file_name, is_writable, read_bytes, write_atomically
 from ..api.options import context_for
 from ..api.problems import load, read_claims
 from ..api.proving import prove_each
@@ -26,7 +27,7 @@ from ..core.problem.reading import at
 from ..report.junit import Case, write_junit
 from ..report.text import printable
 from .executors import executor_for
-from .terminal import FAILED, FINE, UNKNOWN, ProgressBar, Table
+from .terminal import FAILED, FINE, UNKNOWN, ProgressBar, Table, warn
 
 
 def _chosen_claims(options: Namespace) -> dict[str, Claim]:
@@ -60,26 +61,32 @@ def _earlier_files(folder: Path, paths: dict[str, Path]) -> dict[str, bytes]:
 
 
 def _results(
-    options: Namespace, claims: dict[str, Claim], earlier: dict[str, bytes], context: SharingContext
-) -> Iterator[tuple[str, Result, bool]]:
+    options: Namespace,
+    claims: dict[str, Claim],
+    earlier: dict[str, bytes],
+    context: SharingContext,
+    budget: Budget,
+    may_defer: bool,
+) -> Iterator[tuple[str, Checked, bool]]:
     """Each claim's result, and whether it comes from an earlier certificate."""
-    left, budget = dict(claims), Budget(options.timeout)
+    left = dict(claims)
     deciding = {name: data for name, data in earlier.items() if _says_it_decides(data, claims[name])}
-    recheck = partial(check_bytes, against={name: claim.tables for name, claim in claims.items()})
-    for name, result in spread(recheck, {} if options.fresh else deciding, context, budget):
+    work = partial(recheck, {name: claim.tables for name, claim in claims.items()}, may_defer)
+    for name, checked in spread(work, {} if options.fresh else deciding, context, budget):
+        result = checked.result
         if result.valid:
             del left[name]
-            yield name, result, True
+            yield name, checked, True
         elif result.reason == OUT_OF_TIME:
             del left[name]
             reason = f"the time limit of {options.timeout:g} s ran out while checking the earlier certificate"
-            yield name, Result(name, claims[name].kind, reason=f"{reason}; raise the time limit"), False
+            yield name, Checked(Result(name, claims[name].kind, reason=f"{reason}; raise the time limit")), False
         elif result.reason != NEEDS_PRECISION:
             del deciding[name]
-    for name, result in prove_each(left, context, budget, options.solver, go_on=True):
-        if result.verdict == "unknown" and name in deciding:  # a partial answer never replaces a whole one
-            result = replace(result, certificate=None, arithmetic=None)
-        yield name, result, False
+    for name, checked in prove_each(left, context, budget, options.solver, go_on=True, may_defer=may_defer):
+        if checked.result.verdict == "unknown" and name in deciding:  # a partial answer never replaces a whole one
+            checked = Checked(replace(checked.result, certificate=None, arithmetic=None))
+        yield name, checked, False
 
 
 def _says_it_decides(data: bytes, claim: Claim) -> bool:
@@ -98,13 +105,14 @@ def _wording(claim: Claim) -> object:
 
 
 def _print_row(table: Table, result: Result, expected: str, arithmetic: str, leftover: Path | None) -> None:
+    note = result.reason if result.verdict != "unknown" and result.arithmetic != arithmetic else None
     table.row(
         str(result.name),
         result.verdict,
         result.statement,
-        result.reason and f"Reason: {result.reason}.",
+        None if note or not result.reason else f"Reason: {result.reason}.",
         f"Expected: {expected}." * (result.verdict != expected),
-        f"Checked in {result.arithmetic}." * (result.valid and result.arithmetic != arithmetic),
+        note or f"Checked in {result.arithmetic}." * (result.valid and result.arithmetic != arithmetic),
         f"{leftover} is from an earlier run, and is left as it was." if leftover else None,
     )
 
@@ -136,34 +144,83 @@ def _print_summary(results: dict[str, Result], surprises: int, folder: Path, reu
     print("\n" + printable(text))
 
 
+class _Run:
+    """Saves each certificate at once, and prints each result when it is final."""
+
+    def __init__(self, options: Namespace, claims: dict[str, Claim], folder: Path) -> None:
+        self.options, self.claims, self.table = options, claims, Table(list(claims))
+        self.paths = {name: folder / file_name(name) for name in claims}
+        self.earlier = _earlier_files(folder, self.paths)
+        self.budget, self.progress = Budget(options.timeout), ProgressBar()
+        self.results: dict[str, Result] = {}
+        self.waiting: dict[str, Checked] = {}  # for Arb's confirmation
+        self.reused: set[str] = set()
+        self.stale: set[str] = set()
+
+    def decide(self, names: list[str], context: SharingContext, may_defer: bool) -> None:
+        claims = {name: self.claims[name] for name in names}
+        earlier = {name: data for name, data in self.earlier.items() if name in claims}
+        for name, checked, is_old in _results(self.options, claims, earlier, context, self.budget, may_defer):
+            if is_old:
+                self.reused.add(name)
+            elif checked.result.certificate:
+                checked.result.certificate.save(self.paths[name])
+            elif name in earlier:
+                self.stale.add(name)
+            if checked.seconds is None:
+                self.finish(name, checked.result)
+            else:
+                self.waiting[name] = checked
+
+    def confirm(self, context: SharingContext) -> None:
+        """A certificate that Arb does not accept is withdrawn, and its claim decided again in Arb alone."""
+        if in_time := {name: checked for name, checked in self.waiting.items() if self.budget.left(name) > 0}:
+            self.progress.clear()
+            warn(estimate(in_time))
+        doubted = []
+        for name, result in confirm(dict(self.waiting), context, self.budget):
+            del self.waiting[name]
+            if result is not None:
+                self.finish(name, result)
+                continue
+            doubted.append(name)
+            if name in self.reused:
+                self.reused.remove(name)
+            elif name in self.earlier:
+                write_atomically(self.paths[name], self.earlier[name])
+            else:
+                self.paths[name].unlink(missing_ok=True)
+        self.decide(doubted, context, may_defer=False)
+
+    def finish(self, name: str, result: Result) -> None:
+        self.progress.clear()
+        self.results[name] = result
+        if not self.options.json:
+            leftover = self.paths[name] if name in self.stale else None
+            _print_row(self.table, result, self.claims[name].expect, self.options.arithmetic or "arb", leftover)
+
+
 def prove(options: Namespace) -> int:
     claims, stem = _chosen_claims(options), Path(options.file).stem
     folder = Path(options.out) if options.out else Path("certificates", stem.lstrip(".") or "problem")
-    paths = {name: folder / file_name(name) for name in claims}
-    earlier, table = _earlier_files(folder, paths), Table(list(claims))
-    results: dict[str, Result] = {}
-    reused, stale = set(), set()
-    with executor_for(options) as executor, ProgressBar() as progress:
-        context = context_for(options.arithmetic, executor, progress)
-        for name, result, is_old in _results(options, claims, earlier, context):
-            progress.clear()
-            results[name] = result
-            if is_old:
-                reused.add(name)
-            elif result.certificate:
-                result.certificate.save(paths[name])
-            elif name in earlier:
-                stale.add(name)
-            if not options.json:
-                leftover = paths[name] if name in stale else None
-                _print_row(table, result, claims[name].expect, options.arithmetic, leftover)
+    run = _Run(options, claims, folder)
+    try:
+        with executor_for(options) as executor, run.progress:
+            context = context_for(options.arithmetic, executor, run.progress)
+            run.decide(list(claims), context, may_defer=options.arithmetic is None)
+            run.confirm(context)
+    except KeyboardInterrupt:
+        for name, checked in run.waiting.items():
+            run.finish(name, checked.standing(INTERRUPTED))
+        if len(run.results) < len(claims):
+            raise
 
-    results = {name: results[name] for name in claims}
+    results = {name: run.results[name] for name in claims}
     surprises = {name: result.verdict for name, result in results.items() if result.verdict != claims[name].expect}
     if options.json:
-        _print_json(results, paths, reused, stale)
+        _print_json(results, run.paths, run.reused, run.stale)
     else:
-        _print_summary(results, len(surprises), folder, len(reused))
+        _print_summary(results, len(surprises), folder, len(run.reused))
     if options.junit:
         cases = [
             Case(name, str(result), f"expected {claims[name].expect}, but {result}" if name in surprises else None)

@@ -18,6 +18,7 @@ from ..core.problem.claims import Claim, read_single_claim
 from ..core.problem.model import at_parameters
 from ..core.problem.region import Region
 from ..core.workers import Context
+from . import effort as efforts
 from .effort import Effort, Finding, Undecided
 from .floats import box_samples
 from .regions.witnesses import exact_points
@@ -39,6 +40,7 @@ class Outcome:
     document: dict[str, Any] | None = None
     arithmetic: str | None = None
     timed_out: bool = False
+    check_seconds: float = 0.0
 
 
 def _at_samples(claim: Claim, samples: list[Floats], effort: Effort) -> Iterator[Finding]:
@@ -95,7 +97,7 @@ def _efforts(context: Context, solver: str | None) -> Iterator[Effort]:
         yield Effort(context, precision, compiled=False, solver=solver)
 
 
-def _checked(claim: Claim, finding: Finding, effort: Effort, context: Context) -> Outcome:
+def _checked_in(claim: Claim, finding: Finding, effort: Effort, context: Context) -> Outcome:
     document = {
         "format": FORMAT,
         "problem": claim.tables,
@@ -103,20 +105,34 @@ def _checked(claim: Claim, finding: Finding, effort: Effort, context: Context) -
         "result": finding.result,
         "evidence": {"precision": effort.precision, **finding.evidence},
     }
+    start = limits.clock.now()
     try:
         _, statement = verify(document, context)
     except Rejected:
         if context.arithmetic.name != "binary64":
             raise
-        return _checked(claim, finding, effort, context.using(back_end("arb")))
-    return Outcome(finding.verdict, statement, finding.reason, document, context.arithmetic.name)
+        return _checked_in(claim, finding, effort, context.using(back_end("arb")))
+    seconds = limits.clock.now() - start
+    return Outcome(finding.verdict, statement, finding.reason, document, context.arithmetic.name, check_seconds=seconds)
+
+
+def _checked(claim: Claim, finding: Finding, effort: Effort, context: Context, may_defer: bool) -> Outcome:
+    """With `may_defer`, a long check is done in binary64, and the caller has it confirmed."""
+    if may_defer and effort.compiled is None:  # later efforts are for what binary64 is too coarse for
+        if not effort.uses_binary64:
+            with suppress(OutOfTime), limits.time_limit(efforts.SHORT_CHECK_SECONDS):
+                return _checked_in(claim, finding, effort, context)
+            limits.checkpoint()
+        if efforts.has_binary64():
+            context = context.using(back_end("binary64"))
+    return _checked_in(claim, finding, effort, context)
 
 
 class _Decision:
     """The work on one claim. It knows its stage, and what it could show if time ran out."""
 
-    def __init__(self, claim: Claim, context: Context, seconds: float | None) -> None:
-        self.claim, self.quiet, self.seconds = claim, context, seconds
+    def __init__(self, claim: Claim, context: Context, seconds: float | None, may_defer: bool) -> None:
+        self.claim, self.quiet, self.seconds, self.may_defer = claim, context, seconds, may_defer
         self.context = replace(context, progress=self._progress)
         self.outcome, self.stage = Outcome(), PREPARING
         self.effort: Effort | None = None
@@ -142,7 +158,7 @@ class _Decision:
         with suppress(OutOfTime, Rejected, Undecided, LimitError), limits.time_limit(seconds, grace):
             while self.kept_count < len(best.solutions):
                 count = min(len(best.solutions), 4 * self.kept_count or 1)
-                self.kept = _checked(self.claim, best.finding(count), self.effort, self.quiet)
+                self.kept = _checked(self.claim, best.finding(count), self.effort, self.quiet, self.may_defer)
                 self.kept_count = count
 
     def run(self, solver: str | None) -> Outcome:
@@ -151,7 +167,7 @@ class _Decision:
             try:
                 finding = _search(self.claim, effort)
                 self.stage = CHECKING
-                self.outcome = _checked(self.claim, finding, effort, self.context)
+                self.outcome = _checked(self.claim, finding, effort, self.context, self.may_defer)
                 again = finding.precision_may_help
             except Undecided as error:
                 self.outcome.reason, again = str(error), error.precision_may_help
@@ -169,9 +185,11 @@ class _Decision:
         return replace(outcome, reason=reason if outcome.verdict == "unknown" else None, timed_out=True)
 
 
-def decide(claim: Claim, context: Context, seconds: float | None, solver: str | None = None) -> Outcome:
+def decide(
+    claim: Claim, context: Context, seconds: float | None, solver: str | None = None, may_defer: bool = False
+) -> Outcome:
     """`seconds` is the claim's whole time limit. If part is already spent, the caller sets a limit for the rest."""
-    decision = _Decision(claim, context, seconds)
+    decision = _Decision(claim, context, seconds, may_defer)
     with limits.time_limit(seconds), np.errstate(all="ignore"):
         try:
             return decision.run(solver)

@@ -14,15 +14,16 @@ from ..core.workers import Context
 # About as many operations as Arb does while the compiled back end loads. Counting work, not time, keeps
 # certificates the same from run to run.
 _WORTH_COMPILED = 1_000_000
+SHORT_CHECK_SECONDS = 3.0  # with no arithmetic named, Arb has this long before binary64 goes first
 SOLVERS = ("clarabel", "scs")
 
 
 @cache
-def _has_binary64() -> bool:
+def has_binary64() -> bool:
     try:
         back_end("binary64")
     except InputError as error:
-        warnings.warn(f"the search stays in Arb, which is slower: {error}", RuntimeWarning, stacklevel=1)
+        warnings.warn(f"the work stays in Arb, which is slower: {error}", RuntimeWarning, stacklevel=1)
         return False
     return True
 
@@ -65,7 +66,7 @@ class Effort:
 
     @property
     def uses_binary64(self) -> bool:
-        return self.spent > _WORTH_COMPILED and _has_binary64() if self.compiled is None else self.compiled
+        return self.spent > _WORTH_COMPILED and has_binary64() if self.compiled is None else self.compiled
 
     @property
     def exact(self) -> Arithmetic:
