@@ -10,7 +10,7 @@ from numba import types
 from ...algebra import tape as t
 from . import elementary as e
 from . import interval as i
-from .compiler import Array, compiled, inlined, kernel, reads, writes
+from .compiler import Array, compiled, inlined, kernel, reads, routine, writes
 from .constants import PI
 from .interval import Interval
 
@@ -36,7 +36,7 @@ def _function(op: int, x: Interval) -> Interval:
     return e.atan(x) if op == t.ATAN else i.UNDEFINED
 
 
-@compiled
+@routine(reads("int64", 2), reads("float64", 2), types.int64, reads("complex128", 2), writes("float64", 3))
 def execute(code: Array, constants: Array, skip: int, boxes: Array, work: Array) -> None:
     """Fills the slots for a block of boxes, but for the first `skip` instructions."""
     count, inputs = boxes.shape
@@ -103,13 +103,13 @@ def execute(code: Array, constants: Array, skip: int, boxes: Array, work: Array)
 PROGRAM: tuple[Any, ...] = (reads("int64", 2), reads("float64", 2), reads("int64"), types.int64)
 
 
-@kernel(*PROGRAM, reads("complex128", 2), writes("float64", 3), writes("complex128", 2))
+@kernel(*PROGRAM, reads("complex128", 2), writes("float64", 3), writes("complex128", 2), calls=[execute])
 def run(code: Array, constants: Array, outputs: Array, static: int, boxes: Array, work: Array, results: Array) -> None:
     width = work.shape[2]
     for start in range(0, len(boxes), width):
         block = boxes[start : start + width]
         # No block is longer than the first, which leaves the static slots filled.
-        execute(code, constants, static if start else 0, block, work)
+        execute((code, constants, static if start else 0, block, work))
         for column in range(len(outputs)):
             for lane in range(len(block)):
                 lower, upper = _get(work[outputs[column]], lane)

@@ -79,6 +79,7 @@ def _advance(recurrences: Array, constants: Array, series: Array, k: int) -> Non
     writes("complex128", 2),
     writes("complex128", 2),
     writes("complex128", 2),
+    calls=[execute],
 )
 def expand(
     code: Array,
@@ -99,7 +100,7 @@ def expand(
     first, unit = order - order, ball.constant(0.5, 0.5)
     for start in range(0, len(boxes), width):
         block = boxes[start : start + width]
-        execute(code, constants, static if start else 0, block, work)
+        execute((code, constants, static if start else 0, block, work))
         for lane in range(len(block)):
             work[step_slot, 0, lane], work[step_slot, 1, lane] = steps[start + lane].real, steps[start + lane].imag
         for slot in range(step_slot + 1):
