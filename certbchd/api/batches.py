@@ -25,6 +25,7 @@ _WORTH_SENDING_SECONDS = 0.08
 _COMPILED_PATIENCE = 10  # each worker must first load the kernels, so only far longer work repays sending
 _CHUNKS_IN_A_BATCH = 32
 _COMPILED_BATCH = 512
+_ARB_BATCH = 32
 Timed = tuple[Rows, float]
 
 
@@ -52,7 +53,7 @@ class SharingContext(Context):
         compiled = self.arithmetic.name == "binary64"
         least = _COMPILED_BATCH if compiled and not heavy_rows else 1
         # Until the cost is known, take few boxes: their intervals are all in memory at once.
-        first = least if self.has_workers else _COMPILED_BATCH if compiled else 32
+        first = least if self.has_workers else _COMPILED_BATCH if compiled else _ARB_BATCH
         worth_sending = _WORTH_SENDING_SECONDS * (_COMPILED_PATIENCE if least > 1 else 1)
         done = 0
         while True:
@@ -67,7 +68,8 @@ class SharingContext(Context):
                 starts = range(done, min(count, done + _CHUNKS_IN_A_BATCH * size + 8 * done), size)
                 outcomes = self._send(record, method, setting, [rows(arrays, k, size) for k in starts], guess * size)
             else:
-                size = size if cost else first
+                # Arb too is faster on a block of boxes, however slow each is.
+                size = max(size, 1 if heavy_rows or self.has_workers else _ARB_BATCH) if cost else first
                 starts = range(done, done + 1)
                 outcomes = iter([_timed(method, self.arithmetic, setting, rows(arrays, done, size))])
             for start, (result, seconds) in zip(starts, outcomes, strict=True):

@@ -13,6 +13,7 @@ from .arithmetic import Arithmetic
 
 Rows = tuple[np.ndarray, ...]
 _CHUNK_ROWS = 512
+_FEW_ROWS = 16
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,16 @@ class Context:
         if done != count:
             raise RuntimeError("the chunks of a batch do not cover it")
         return results[0] if len(results) == 1 else tuple(map(np.concatenate, zip(*results, strict=True)))
+
+    def holds(self, method: Any, setting: Any, *arrays: np.ndarray, stage: str | None = None) -> np.ndarray:
+        """`map` of a test with one array of flags. Either back end can prove a row, and the rough one goes first."""
+        rough = self.arithmetic.rough()
+        if rough is None or len(arrays[0]) < _FEW_ROWS:
+            return self.map(method, setting, *arrays, stage=stage)[0]
+        (flags,) = self.using(rough).map(method, setting, *arrays, stage=stage)
+        if not flags.all():
+            flags[~flags] = self.map(method, setting, *(array[~flags] for array in arrays), stage=stage)[0]
+        return flags
 
     def chunks(self, method: Any, setting: Any, arrays: Rows, heavy_rows: bool) -> Iterator[tuple[int, Rows]]:
         """The first row of each chunk, and `apply` of it. A subclass may size chunks, and run them, as it likes."""

@@ -59,7 +59,9 @@ class AtOnce(Executor):
 
 def test_checking_an_earlier_certificate_counts(capsys, proved, clock, allowed, monkeypatch):
     monkeypatch.setattr(checking, "verify", slow_verify(clock, 7, ["arb"]))
-    done = run(capsys, "prove", "p.toml", "--out", "out", "--claim", "zero", "--timeout", 10, "--json")
+    done = run(
+        capsys, "prove", "p.toml", "--out", "out", "--claim", "zero", "--timeout", 10, "--json", "--arithmetic", "arb"
+    )
     assert allowed == [("zero", 3)] and "time limit of 10 s" in json.loads(done.out)["claims"]["zero"]["reason"]
 
 

@@ -22,6 +22,7 @@ from certbchd.core.algebra.tape import Ode, Tape
 from certbchd.core.arithmetic import NAMES, Intervals, back_end, concatenate, mpmath_basic
 from certbchd.core.arithmetic.mpmath import Ball
 from certbchd.core.errors import OutOfTime
+from certbchd.core.workers import Context
 
 # mpmath's point functions, which no back end uses, are the truth: at this precision their errors cannot matter.
 mp = mpmath.MPContext()
@@ -541,3 +542,59 @@ def test_a_time_limit_ends_work_and_restores_the_precision(precise):
 def test_mpmath_needs_nothing_of_the_arb_back_end():
     code = "import sys, certbchd.core.arithmetic.mpmath; sys.exit('certbchd.core.arithmetic.arb' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def mixed_boxes(arithmetic, count):
+    """Every pattern of signs, with points, zeros and an undefined box."""
+    rng = np.random.default_rng(5)
+    lower, upper = np.sort(rng.choice([-2.5, -1 / 3, 0.0, 0.1, 0.7, 1.3], (2, count, 2)), 0)
+    lower[3, 0] = math.nan
+    return arithmetic.boxes(lower, upper)
+
+
+@pytest.mark.parametrize("name", UNARY)
+def test_a_block_in_arb_equals_its_rows_alone(name):
+    arithmetic = back_end("arb")
+    boxes, steps = mixed_boxes(arithmetic, 40), arithmetic.points(np.linspace(-0.1, 0.1, 40))
+    for rates in ([UNARY[name][0] * Y - X / 3, X * Y + ex.PI], [ex.ONE, -X]):
+        ode = Ode(["x", "y"], rates)
+
+        def results(rows, ode=ode):
+            parts = (
+                arithmetic.run(ode, boxes.data[rows]),
+                *arithmetic.taylor(ode, boxes.data[rows], steps.data[rows], 4),
+            )
+            table = Intervals(arithmetic, np.concatenate(parts, 1))
+            return [[ends(table[row, column]) for column in range(8)] for row in range(len(table))]
+
+        assert results(slice(None)) == [results([row])[0] for row in range(40)]
+
+
+@pytest.mark.parametrize("name", UNARY)
+def test_plain_balls_are_sound_and_tight_on_narrow_boxes(name):
+    rough, (expression, truth) = back_end("arb").rough(), UNARY[name]
+    tape = Tape(["x", "y"], [expression * Y - X / 3 + ex.PI, -Y])
+    centres = np.random.default_rng(6).uniform(0.2, 1.2, (20, 2))
+    for radius, slack in ((0.0, 1e-20), (1e-6, 1e-3), (0.15, math.inf)):
+        values = rough.evaluate(tape, rough.boxes(centres - radius, centres + radius))
+        for row, centre in enumerate(centres):
+            low, high = ends(values[row, 0])
+            assert high - low < slack
+            for offsets in ((-1, -1), (-1, 1), (0, 0), (1, -1), (1, 1)):
+                x, y = map(mp.mpf, centre + radius * np.array(offsets))
+                assert low <= truth(x) * y - x / 3 + mp.pi <= high and holds(values[row, 1], -y)
+    assert undefined(rough.evaluate(tape, rough.boxes([[math.nan, 0]], [[1, 0]]))[:, 0])
+
+
+def test_rows_that_plain_balls_miss_are_tried_with_ends():
+    class Product:
+        tape = Tape(["x", "y"], [X * Y])
+
+        def is_positive(self, arithmetic, _, lower):
+            return (
+                arithmetic.evaluate(self.tape, arithmetic.boxes(lower, np.full(lower.shape, 3.0)))[:, 0].positive(),
+            )
+
+    lower, exact = np.repeat([[2.9, 2.9], [1.0, 1.0], [-0.01, 1.0]], 8, 0), back_end("arb")
+    assert Product().is_positive(exact.rough(), None, lower)[0].tolist() == [True] * 8 + [False] * 16
+    assert Context(exact).holds(Product().is_positive, None, lower).tolist() == [True] * 16 + [False] * 8

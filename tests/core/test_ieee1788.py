@@ -12,7 +12,7 @@ import pytest
 
 from certbchd.core.algebra import expression as ex
 from certbchd.core.algebra.tape import Tape
-from certbchd.core.arithmetic import NAMES, back_end
+from certbchd.core.arithmetic import NAMES, back_end, concatenate
 
 VECTORS = Path(__file__).resolve().parents[3] / "shared" / "itf1788" / "libieeep1788_elem.itl"
 pytestmark = pytest.mark.skipif(not VECTORS.is_file(), reason="the ITF1788 vectors are not in ../shared/itf1788")
@@ -103,3 +103,22 @@ def test_vectors(back_end_name):
     print(f"\n{back_end_name}: " + ", ".join(f"{count} {kind}" for kind, count in sorted(counts.items())))
     assert contained == OPERATIONS
     assert counts["contained"] > 500
+
+
+@pytest.mark.parametrize("is_rough", [False, True])
+def test_vectors_in_blocks_of_arb(is_rough):
+    arithmetic = back_end("arb").rough() if is_rough else back_end("arb")
+    expressions = EXPRESSIONS | {"neg": -X, "add": X + Y, "sub": X - Y, "mul": X * Y, "div": X * ex.inverse(Y)}
+    for operation, expression in expressions.items():
+        rows = [row for row in vectors() if row[1] == operation and all(map(bounded, row[2]))]
+        rows *= -(-8 // len(rows))  # enough for a block
+        boxes = [arithmetic.boxes(*zip(*row[2], strict=True))[None] for row in rows]
+        results = arithmetic.evaluate(Tape(["x", "y"][: len(rows[0][2])], [expression]), concatenate(boxes))
+        defined = 0
+        for (text, name, operands, _, expected), low, high in zip(rows, *results[:, 0].bounds(), strict=True):
+            if outside_domain(name, operands, None):
+                assert math.isnan(low), text
+            elif not (is_rough and math.isnan(low)):
+                assert low <= expected[0] and expected[1] <= high, text
+                defined += 1
+        assert defined, operation

@@ -184,5 +184,5 @@ def check_goals(goals: Sequence[Goal], covers: Node, context: Context) -> None:
                 boxes = lower[:, test.columns], upper[:, test.columns]
                 (holds,) = context.map(touches[rule].holds, None, *boxes, stage="checking")
             else:
-                (holds,) = context.map(test.holds, rule, lower, upper, stage="checking")
+                holds = context.holds(test.holds, rule, lower, upper, stage="checking")
             require_all(holds, lower, upper, f"that {goal.text} is defined" if goal.is_domain else goal.text)

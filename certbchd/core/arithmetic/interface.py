@@ -70,6 +70,10 @@ class Arithmetic(ABC):
         with Horner's rule for the sweep, up to rounding.
         """
 
+    def rough(self) -> Arithmetic | None:
+        """A faster back end, if there is one. It keeps the inclusion rule, but its `run` may be wider."""
+        return None
+
     def boxes(self, lower: ArrayLike, upper: ArrayLike) -> Intervals:
         return Intervals(self, self.pack(np.asarray(lower, float), np.asarray(upper, float)))
 

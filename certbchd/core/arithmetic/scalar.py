@@ -1,7 +1,7 @@
 """The bookkeeping of back ends that hold one Python object an interval. No rounding happens here."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from operator import mul
 from typing import Any
@@ -18,6 +18,17 @@ def object_array(rows: Sequence[Any], shape: tuple[int, ...]) -> Data:
     return np.fromiter(rows, object, len(rows)).reshape(shape)
 
 
+def values_read(tape: t.Tape) -> set[int]:
+    """The slots whose values matter after the tape has run: its outputs, and the factors in its recurrences."""
+    read = set(tape.outputs)
+    for kind, w, a, b in tape.recurrences if isinstance(tape, t.Ode) else ():
+        if kind == t.SERIES_MULTIPLY:
+            read |= {a, b}
+        elif kind in (t.SERIES_TIMES, t.SERIES_CHAIN, t.SERIES_INVERSE):
+            read.add(w if kind == t.SERIES_INVERSE else b)
+    return read
+
+
 class ScalarArithmetic(Arithmetic):
     """A subclass supplies intervals, and `numbers`: enclosures with the operators + - * and unary -."""
 
@@ -30,7 +41,7 @@ class ScalarArithmetic(Arithmetic):
 
     @abstractmethod
     def fill_slots(self, tape: t.Tape, box: Sequence[Any]) -> list[Any]:
-        """The interval in every slot."""
+        """The interval in every slot, or at least in those of `values_read`."""
 
     @abstractmethod
     def to_number(self, interval: Any) -> Any: ...
@@ -59,21 +70,30 @@ class ScalarArithmetic(Arithmetic):
             results = list(map(function, *[operand.ravel().tolist() for operand in operands]))
         return object_array(results, operands[0].shape)
 
+    def blocks(self, tape: t.Tape, boxes: Data) -> Iterator[tuple[int | slice, Sequence[Any]]]:
+        """Rows of `boxes`, and their inputs for `fill_slots`. A subclass may take several rows at once. An interval or
+        a number then holds arrays with an element for each row, and its methods must accept those."""
+        return enumerate(boxes.tolist())
+
+    def store(self, out: Data, rows: Any, intervals: Sequence[Any]) -> None:
+        out[rows] = object_array(intervals, (len(intervals),))
+
     def run(self, tape: t.Tape, boxes: Data) -> Data:
-        results = []
+        results = np.empty((len(boxes), len(tape.outputs)), object)
         with self.working():
-            for box in boxes.tolist():
+            for rows, box in self.blocks(tape, boxes):
                 checkpoint()
                 slots = self.fill_slots(tape, box)
-                results += [slots[slot] for slot in tape.outputs]
-        return object_array(results, (len(boxes), len(tape.outputs)))
+                self.store(results, rows, [slots[slot] for slot in tape.outputs])
+        return results
 
     def taylor(self, ode: t.Ode, boxes: Data, steps: Data, order: int) -> tuple[Data, Data, Data]:
-        increments, sweeps, lasts = [], [], []
+        results = np.empty((3, len(boxes), len(ode.outputs)), object)
         with self.working():
             unit, zero = self.unit_interval(), self.ratio(0, 1)
             fractions = [(self.ratio(k, 1), self.ratio(1, k)) for k in range(1, order + 1)]
-            for box, step in zip(boxes.tolist(), steps.tolist(), strict=True):
+            for rows, (*box, step) in self.blocks(ode, np.concatenate([boxes, steps[:, None]], 1)):
+                increments, sweeps, lasts = [], [], []
                 for _, *terms, last in self._terms(ode, box, self.to_number(step), zero, fractions):
                     sweep = terms[-1] * unit
                     for term in terms[-2::-1]:
@@ -83,16 +103,18 @@ class ScalarArithmetic(Arithmetic):
                     sweeps.append(self.to_interval(sweep))
                     # The recurrences alone would give log u a derivative at u < 0. 0·undefined is undefined.
                     lasts.append(self.to_interval(last + increment * zero))
-        shape = (len(boxes), len(ode.outputs))
-        return object_array(increments, shape), object_array(sweeps, shape), object_array(lasts, shape)
+                for out, intervals in zip(results, (increments, sweeps, lasts), strict=True):
+                    self.store(out, rows, intervals)
+        return results[0], results[1], results[2]
 
     def _terms(self, ode: t.Ode, box: Sequence[Any], step: Any, zero: Any, fractions: list[Any]) -> list[list[Any]]:
         """c_0 … c_order of each state, given the numbers (k, 1/k) for k = 1 … order."""
         key = (self.name, self.precision, "numbers")
         if key not in ode.cache:
-            ode.cache[key] = [self.ratio(*constant) for constant in ode.constants]
-        constants = ode.cache[key]
-        series = [[self.to_number(interval)] for interval in self.fill_slots(ode, box)]
+            ode.cache[key] = [self.ratio(*constant) for constant in ode.constants], values_read(ode)
+        constants, read = ode.cache[key]
+        slots = enumerate(self.fill_slots(ode, box))
+        series: list[list[Any]] = [[self.to_number(interval) if slot in read else None] for slot, interval in slots]
         slopes: dict[int, list[Any]] = {}  # j·a_j for j = 1 … k, by the slot of φ(a)
         dot = self.dot
         for k, (whole, reciprocal) in enumerate(fractions, 1):
