@@ -104,6 +104,23 @@ def write_atomically(path: Path, data: bytes) -> None:
             temporary.unlink()
 
 
+def write_new(path: Path, data: bytes, cure: str) -> None:
+    """Never over an existing file. `cure` says what to do if there is one."""
+    try:
+        with suppress(FileExistsError):  # a file in the folder's place, which the next line reports
+            path.parent.mkdir(parents=True, exist_ok=True)
+        path.touch(exist_ok=False)
+    except FileExistsError:
+        raise InputError(f"{path} exists already, and is not overwritten; {cure}") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    try:
+        write_atomically(path, data)
+    except BaseException:
+        path.unlink()
+        raise
+
+
 def file_name(claim_name: str) -> str:
     """A name inside the output folder on any system. Different claims get different names."""
     safe = re.sub(

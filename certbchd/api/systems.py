@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..core.errors import InputError
 from ..core.problem.model import at_parameters
 from ..core.problem.model_tables import read_model
 from ..core.problem.reading import shown, table
+from ..formats.state_space import state_space_tables
 from ..formats.values import plain, symbols_in
 
 if TYPE_CHECKING:
@@ -32,6 +34,12 @@ class Schedule:
     jumps: Sequence[Mapping[Any, Any]] | None = None
 
 
+def _schedule_table(schedule: Any) -> dict[str, Any]:
+    if not isinstance(schedule, Schedule):
+        raise InputError(f"schedule: expected a Schedule(period, fractions, controls), not {shown(schedule)}")
+    return {key: value for key, value in vars(schedule).items() if value is not None}
+
+
 class System:
     """x' = dynamics[x]. Values are numbers, strings or SymPy expressions; a parameter may be (low, high)."""
 
@@ -45,19 +53,50 @@ class System:
         events: Mapping[str, Mapping[str, Any]] | None = None,
         initial: Mapping[Any, Any] | None = None,
     ) -> None:
-        if schedule is not None and not isinstance(schedule, Schedule):
-            raise InputError(f"schedule: expected a Schedule(period, fractions, controls), not {shown(schedule)}")
+        timing = None if schedule is None else _schedule_table(schedule)
         if dynamics is not None and not isinstance(dynamics, Mapping):
             raise InputError(
                 f"dynamics: expected a dict from states to their rates, not {shown(dynamics)}; "
                 "for a matrix or a list, pass dict(zip(states, rates))"
             )
-        timing = schedule and {key: value for key, value in vars(schedule).items() if value is not None}
         tables = {"parameters": parameters, "definitions": definitions, "dynamics": dynamics, "schedule": timing}
         tables |= {"events": events, "initial": initial}
         self._tables: dict[str, Any] = plain({key: value for key, value in tables.items() if value is not None}, "")
         self._model = read_model(self._tables)
         self._symbols = symbols_in(tables)
+
+    @staticmethod
+    def from_sbml(
+        path: str | PathLike[str],
+        *,
+        period: Any = None,
+        fractions: Sequence[Any] | None = None,
+        controls: Mapping[Any, Sequence[Any]] | None = None,
+    ) -> System:
+        """The system that `certbchd import` writes. `controls` replace parameters or rules by one value a phase."""
+        from .importing import read_sbml
+
+        return system_of(read_sbml(path, period, fractions, controls)[1])
+
+    @staticmethod
+    def from_state_space(
+        phases: Sequence[Any],
+        *,
+        schedule: Schedule,
+        inputs: Any = None,
+        states: Sequence[Any] | None = None,
+        parameters: Mapping[Any, Any] | None = None,
+        definitions: Mapping[Any, Any] | None = None,
+        events: Mapping[str, Mapping[str, Any]] | None = None,
+        initial: Mapping[Any, Any] | None = None,
+    ) -> System:
+        """x' = A·x + B·inputs, with one (A, B) or StateSpace for each phase. The states are x1, x2, … unless named."""
+        given = {"parameters": parameters, "definitions": definitions, "schedule": _schedule_table(schedule)}
+        given |= {"events": events, "initial": initial}
+        tables = plain({key: value for key, value in given.items() if value is not None}, "")
+        system = system_of(state_space_tables(phases, inputs, states, tables))
+        system._symbols = symbols_in([phases, inputs, states, given])
+        return system
 
     @property
     def states(self) -> tuple[str, ...]:

@@ -87,6 +87,14 @@ def parser() -> argparse.ArgumentParser:
     simulate.add_argument("--set", action="append", metavar="NAME=VALUE", help="a parameter; each range needs one")
     simulate.add_argument("--plot", metavar="FILE", help="also draw the columns, into a .png, .svg or .pdf")
 
+    sbml = add("import", "importing", "write a problem file for an SBML model")
+    sbml.set_defaults(command="import_model")  # Python keeps the word import
+    sbml.add_argument("file", metavar="MODEL.xml")
+    sbml.add_argument("--period", metavar="T", help="needed with controls, and if the model uses the time")
+    sbml.add_argument("--fractions", metavar="A,B", help="each phase's share of the period (default: equal shares)")
+    sbml.add_argument("--control", action="append", metavar="NAME=V1,V2", help="its value by phase; may be repeated")
+    sbml.add_argument("--out", metavar="FILE", help="a new file (default: MODEL.toml, here)")
+
     series = add("series", "algebra", "print the BCHD series in the Lyndon basis")
     series.add_argument("--phases", type=_positive_integer, required=True, metavar="N")
     series.add_argument("--order", type=_positive_integer, required=True, metavar="M")

@@ -20,22 +20,12 @@ def example(options: Namespace) -> int:
         for name, file in sorted(shipped.items()):
             print(f"{name:<{max(map(len, shipped)) + 2}}{file.read_text('utf-8').splitlines()[0].removeprefix('# ')}")
         return FINE
-    from ..api.files import write_atomically
+    from ..api.files import write_new
 
     name = options.name.removesuffix(".toml")
     if name not in shipped:
         raise InputError(f"there is no example named {name!r}{near_miss(name, sorted(shipped))}")
     path = Path(f"{name}.toml")
-    try:
-        path.touch(exist_ok=False)
-    except FileExistsError:
-        raise InputError(f"{path} exists already, and is not overwritten; move it, or work in another folder") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
-    try:
-        write_atomically(path, shipped[name].read_bytes())
-    except InputError:
-        path.unlink()
-        raise
+    write_new(path, shipped[name].read_bytes(), "move it, or work in another folder")
     print(f"Wrote {path}. Next: certbchd prove {path}")
     return FINE
