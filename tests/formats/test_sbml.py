@@ -352,7 +352,9 @@ def test_fast_reactions_and_packages_are_refused():
 def test_what_is_left_out_is_said(capsys):
     layout = 'xmlns:layout="http://www.sbml.org/sbml/level3/version1/layout/version1" layout:required="false"'
     constraint = f'<constraint id="low">{mathml("x < 5")}</constraint>'
-    path = model(*X, constraint, "<layout:listOfLayouts/>", packages=layout, attributes='name="a&#10;[b]&#127;"')
+    size = '<layout:dimensions layout:width="1" layout:height="1"/>'
+    drawing = f'<layout:listOfLayouts><layout:layout layout:id="a">{size}</layout:layout></layout:listOfLayouts>'
+    path = model(*X, constraint, drawing, packages=layout, attributes='name="a&#10;[b]&#127;"')
     status, _, err = run(capsys, "import", path)
     assert status == 0, err
     for text in (err, Path("model.toml").read_text("utf-8")):
