@@ -16,7 +16,7 @@ from .spreading import Budget, spread
 
 TIME_RAN_OUT = "Checked in binary64; the time limit ran out before Arb could confirm it."
 INTERRUPTED = "Checked in binary64; Arb's confirmation was interrupted."
-_ARB_IS_SLOWER_BY = 5, 40
+_ARB_IS_SLOWER_BY = 3, 20
 
 
 class Checked(NamedTuple):

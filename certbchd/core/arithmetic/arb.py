@@ -207,6 +207,8 @@ def _step_on_columns(op: int, a: int, b: int, slots: list[Any], constants: list[
         return _multiply_columns(x, slots[b])
     if op in (t.ADD, t.SUBTRACT, t.SCALE, t.NEGATE):  # these only apply operators to the ends
         return _execute([(op, a, b)], slots, constants).pop()
+    if op in _FUNCTIONS:
+        return _column(list(map(_FUNCTIONS[op], zip(*x, strict=True))))
     return _column([_execute([(op, 0, b)], [pair], constants)[1] for pair in zip(*x, strict=True)])
 
 
