@@ -9,7 +9,18 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .api.certificates import Certificate
     from .api.checking import check
-    from .api.claims import Attraction, Contraction, Divergence, Inequality, Invariance, Orbit, Orbits, Remainder, Zeros
+    from .api.claims import (
+        Attraction,
+        Ceiling,
+        Contraction,
+        Divergence,
+        Inequality,
+        Invariance,
+        Orbit,
+        Orbits,
+        Remainder,
+        Zeros,
+    )
     from .api.design import largest_scaling, lyapunov_matrix
     from .api.problems import Problem, load
     from .api.proving import prove
@@ -26,7 +37,8 @@ _HOMES = {
     "api.certificates": ["Certificate"],
     "api.checking": ["check"],
     "api.claims": [
-        "Attraction", "Contraction", "Divergence", "Inequality", "Invariance", "Orbit", "Orbits", "Remainder", "Zeros",
+        "Attraction", "Ceiling", "Contraction", "Divergence", "Inequality", "Invariance", "Orbit", "Orbits",
+        "Remainder", "Zeros",
     ],
     "api.design": ["largest_scaling", "lyapunov_matrix"],
     "bchd.field": ["Field", "expand"],
@@ -40,9 +52,9 @@ _HOMES = {
     "core.errors": ["InputError"],
 }  # fmt: skip
 __all__ = [
-    "Attraction", "Certificate", "Contraction", "Divergence", "Field", "Inequality", "InputError", "Invariance",
-    "Orbit", "Orbits", "Problem", "Remainder", "Result", "Schedule", "Series", "Simulation", "System", "Zeros",
-    "check", "expand", "export", "largest_scaling", "load", "lyapunov_matrix", "prove", "series",
+    "Attraction", "Ceiling", "Certificate", "Contraction", "Divergence", "Field", "Inequality", "InputError",
+    "Invariance", "Orbit", "Orbits", "Problem", "Remainder", "Result", "Schedule", "Series", "Simulation", "System",
+    "Zeros", "check", "expand", "export", "largest_scaling", "load", "lyapunov_matrix", "prove", "series",
 ]  # fmt: skip
 __version__ = "0.1.0"
 

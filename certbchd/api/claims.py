@@ -111,6 +111,19 @@ class Attraction(Claim):
     periods: int | None = None
 
 
+@dataclass(frozen=True, kw_only=True)
+class Ceiling(Claim):
+    """A bound on the mean of `mean` over every periodic solution in the region, for every period and every input."""
+
+    mean: Any
+    box: Box
+    where: Any = None
+    inputs: Box | None = None
+    given: Mapping[Any, Any] | None = None
+    bound: Any = None
+    degree: int | None = None
+
+
 KINDS: dict[str, type[Claim]] = {kind.__name__.lower(): kind for kind in Claim.__subclasses__()}
 
 

@@ -58,7 +58,7 @@ class Result(Record):
                 return floats_around(read_number(text))[side]
             expr = self._expression(text)
             if expr.variables:
-                raise InputError("Q depends on the states; use to_sympy()")
+                raise InputError(f"{'Q' if 'Q' in self.result else 'storage'} depends on the states; use to_sympy()")
             return approximate([expr])[0]
 
         return self._converted(
@@ -107,6 +107,13 @@ class Result(Record):
                 return stack([scalar(end, side) for side, end in enumerate(items)])
             return stack([figures(item, intervals) for item in items])
 
+        def numbers(value: Any) -> Any:
+            return (
+                {key: numbers(item) for key, item in value.items()}
+                if isinstance(value, dict)
+                else figures(value, False)
+            )
+
         def entry(name: str, value: Any) -> Any:
             if name in ("orbits", "witnesses"):
                 return [{key: entry(key, item) for key, item in listed.items()} for listed in value]
@@ -114,6 +121,8 @@ class Result(Record):
                 return none(checked_claim(self))
             if name == "switchings" and not value:
                 return no_intervals
+            if name in ("schedule", "feedback", "prices"):
+                return numbers(value)
             if name in FIGURES:
                 return {figure: figures(interval, True) for figure, interval in value.items()}
             return int(value) if name == "phase" else value if name == "stability" else figures(value, name != "Q")

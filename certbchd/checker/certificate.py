@@ -25,13 +25,14 @@ Wanted = Mapping[str, Any]  # by its name, the tables of each claim of a problem
 FORMAT = 1
 # Each kind's module, under `checker` for its rule `check` and under `search` for its `find`.
 MODULES = {
-    **{kind: f"regions.{kind}" for kind in ("inequality", "divergence", "contraction", "invariance")},
+    **{kind: f"regions.{kind}" for kind in ("inequality", "divergence", "contraction", "invariance", "ceiling")},
     "zeros": "equations.zeros",
     **{kind: f"periodic.{kind}" for kind in ("orbit", "orbits", "remainder")},
     "attraction": "attraction.attraction",
 }
 PARTIAL = ("zeros", "orbits")  # an unknown verdict can still certify solutions
-WHOLE_RANGE = ("zeros", "orbit", "orbits", "attraction")  # a refutation names the parameters' values in its result
+# A refutation of these names the parameters' values in its result.
+WHOLE_RANGE = ("zeros", "orbit", "orbits", "attraction", "ceiling")
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

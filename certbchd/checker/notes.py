@@ -50,6 +50,7 @@ def _formulas(claim: Claim) -> list[Formula]:
         *filter(None, [claim.weight, claim.beta, claim.bound]),
         *(end for span in claim.region.spans for end in span),
         *claim.region.where,
+        *(claim.operation.formulas if claim.operation else ()),
     ]
 
 

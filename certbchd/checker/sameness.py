@@ -3,7 +3,7 @@
 Two claims are the same if each part listed in `_parts` is. A formula is its expression, with all definitions put in,
 together with the conditions under which its text is defined. So the names of definitions, of controls that no event
 sets, and the way in which a number is typed mean nothing. Nor does any order, but that of the states and the phases.
-`[initial]` and `expect` bind nothing.
+`[initial]` and `expect` bind nothing. For a ceiling, the names of the inputs and the keys of `given` count.
 """
 
 from collections.abc import Hashable, Iterable
@@ -13,6 +13,7 @@ from typing import TypeVar
 from ..core.errors import require
 from ..core.problem.claims import Claim, Figures
 from ..core.problem.model import PERIOD, Event, Field
+from ..core.problem.operation import Operation
 from ..core.problem.parser import Comparison, Formula
 from ..core.problem.reading import Span
 from ..core.problem.region import Region
@@ -52,6 +53,15 @@ def _spans(region: Region) -> dict[str, Span]:
     return dict(zip(region.names, region.spans, strict=True))
 
 
+def _operation(operation: Operation | None) -> dict[str, object]:
+    return {
+        "dynamics": operation and _field(operation.rates),
+        "inputs": operation and _by_name(operation.inputs),
+        "mean": operation and _formula(operation.mean),
+        "given": operation and _by_name((key, formulas) for key, *formulas in operation.given),
+    }
+
+
 def _parts(claim: Claim) -> dict[str, object]:
     model = claim.model
     ranges = _by_name(model.ranges)
@@ -87,6 +97,7 @@ def _parts(claim: Claim) -> dict[str, object]:
         "highest": _by_name(claim.highest),
         "lowest": _by_name(claim.lowest),
         "require": _inequalities(claim.require),
+        **_operation(claim.operation),
     }
 
 
@@ -113,6 +124,7 @@ def in_words_of(own: Claim, wanted: Claim) -> Claim:
         means=_quote_figures(own.means, wanted.means),
         highest=_quote_figures(own.highest, wanted.highest),
         lowest=_quote_figures(own.lowest, wanted.lowest),
+        operation=own.operation and wanted.operation and _quote_operation(own.operation, wanted.operation),
     )
 
 
@@ -128,3 +140,9 @@ def _quote_all(own: Iterable[Comparison], wanted: Iterable[Comparison]) -> tuple
 def _quote_figures(own: Figures, wanted: Figures) -> Figures:
     twins = dict(wanted)
     return tuple((name, tuple(map(_quote, formulas, twins[name]))) for name, formulas in own)
+
+
+def _quote_operation(own: Operation, wanted: Operation) -> Operation:
+    values = {given.key: given.value for given in wanted.given}
+    given = tuple(each._replace(value=values[each.key]) for each in own.given)
+    return replace(own, inputs=wanted.inputs, mean=_quote(own.mean, wanted.mean), given=given)

@@ -85,6 +85,10 @@ def sections_of(results: Mapping[Path, Result]) -> list[Section]:
 def _rows(label: str, value: Any) -> Iterator[tuple[str, Any]]:
     if label == "Q":
         yield label, value
+    elif label in ("schedule", "feedback"):
+        for key, item in value.items():
+            name, text = f"gains on the surplus of {key}" if label == "feedback" else key, str(Node(item, key))
+            yield from [(name, text.replace(" in [", " = ["))] * bool(item)
     elif isinstance(value, list) and not (value and isinstance(value[0], str)):
         name = _SINGULAR.get(label, label.removesuffix("s")) + " time" * label.endswith("switchings")
         for index, item in enumerate(value[:_MOST_LISTED], 1):

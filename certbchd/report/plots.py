@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from ..api.records import Record
 from ..core.errors import InputError
 from ..core.problem.reading import choice
-from . import orbit_views, region_views, time_view
+from . import ceiling_view, orbit_views, region_views, time_view
 from .canvas import STYLE, Picture, legible
 from .scene import Scene
 
@@ -21,11 +21,14 @@ VIEWS: dict[str, Callable[[Any, Scene], None]] = {
     "orbit": orbit_views.draw_orbit,
     "multipliers": orbit_views.draw_multipliers,
     "error": orbit_views.draw_error,
+    "slack": ceiling_view.draw_slack,
 }
 _PANEL_INCHES = 4.2, 4.1
 
 
 def _possible_views(scene: Scene) -> list[str]:
+    if scene.claim.kind == "ceiling":
+        return ["slack" if scene.result.verdict == "proved" else "subdivision"]
     has_orbit = bool(scene.orbits)
     possible = {
         "subdivision": scene.has_box,

@@ -46,6 +46,7 @@ _MARKS = {
     "undecided": ("s", ORANGE, 4),
     "zero": ("o", RED, 7),
     "start": ("D", GREEN, 4.5),
+    "steady state": ("o", RED, 7),
     "witness": ("X", RED, 8),
 }
 _PIXELS = 1500
@@ -103,7 +104,7 @@ def _shade_negative(ax: Axes, scene: Scene, plane: Sequence[int], exprs: Sequenc
     return True
 
 
-def _add_region(ax: Axes, scene: Scene, plane: Sequence[int]) -> None:
+def add_region(ax: Axes, scene: Scene, plane: Sequence[int]) -> None:
     lower, upper = scene.box
     window = padded(lower, upper, 0.03 * scene.has_box)
     if scene.has_box and len(plane) == 2:
@@ -174,7 +175,7 @@ def draw_subdivision(ax: Axes, scene: Scene) -> None:
         set_title(ax, "The region, and what refutes the claim", scene.slice_note(plane))
         if len(plane) == 1:
             ax.set(ylim=(-1, 1), yticks=[])
-    _add_region(ax, scene, plane)
+    add_region(ax, scene, plane)
     if leaves and scene.claim.kind == "attraction":  # a tube's or a funnel's box, and the start, may lie outside
         corners = np.vstack([*scene.box, leaves.lower, leaves.upper, *scene.marks["start"]])[:, plane]
         set_window(ax, *padded(corners.min(0), corners.max(0), 0.03))
@@ -258,7 +259,7 @@ def draw_portrait(ax: Axes, scene: Scene) -> None:
         ax.axhline(0, color=GREY, linewidth=0.6)
     else:
         add_tubes(ax, scene)
-    _add_region(ax, scene, plane)
+    add_region(ax, scene, plane)
     head = f"Phase portrait of {drawn[0][0] if len(fields) == 1 else 'the modes'} (sampled)"
     unseen = " and ".join(extra for extra in scene.model.extras if extra in ("jumps", "events"))
     some = f"the first {len(drawn)} modes" * (len(drawn) < len(fields))

@@ -112,7 +112,8 @@ class Scene:
         stated = {
             "witness": [figures["witness"]] if "witness" in figures else [w["point"] for w in self.witnesses],
             "zero": [*figures.get("zeros", []), *(entry["zero"] for entry in self.orbits if "zero" in entry)],
-            "start": [entry["start"] for entry in self.orbits],
+            "start": [entry["start"] for entry in [*self.orbits, figures] if "start" in entry],
+            "steady state": [figures["steady"]] if "steady" in figures else [],
             "undecided": figures.get("undecided", []),
         }
         return {what: self.boxes(boxes) for what, boxes in stated.items() if boxes}

@@ -82,7 +82,8 @@ def _search(claim: Claim, effort: Effort) -> Finding:
     try:
         return find(claim, effort)
     except Undecided as error:
-        if claim.count is not None or claim.stable is not None or claim.require or claim.kind == "attraction":
+        demands = any(demand is not None for demand in (claim.count, claim.stable, claim.bound))
+        if demands or claim.require or claim.kind == "attraction":
             suspects = samples if error.suspect is None else [error.suspect, *samples]
             for finding in _at_samples(claim, suspects, effort):
                 if finding.verdict == "refuted":

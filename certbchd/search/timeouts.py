@@ -17,10 +17,12 @@ _BY_STAGE = {
     "choosing steps": (_STIFF, _FEWER_STEPS),
     "proving a periodic solution": ("the integration may need many steps, or have many states", _FEWER_STEPS),
     "searching the ranges": ("solutions may change much over the ranges", "narrow the ranges"),
+    "searching for a storage function": ("the linear programs grow with the states and the degree", "lower the degree"),
+    "looking for operation that beats the bound": ("the bound may be close to the best that is possible", "move it"),
     "searching for Q": ("the semidefinite programs grow quickly with the states and the degree", "give Q"),
 }
 _BY_KIND = {
-    **dict.fromkeys(("inequality", "divergence", "contraction", "invariance"), _MARGIN),
+    **dict.fromkeys(("inequality", "divergence", "contraction", "invariance", "ceiling"), _MARGIN),
     "zeros": ("the field may have many zeros, or come near 0 on much of the box", "shrink the box"),
     "orbit": (_STIFF, _FEWER_STEPS),
     "orbits": ("solutions from the box may be stiff, or spread quickly", "shrink the box"),

@@ -13,6 +13,7 @@ from ..errors import InputError
 from .domain import enclose
 from .model import Model
 from .model_tables import TABLES, read_model
+from .operation import Operation, read_operation
 from .parser import Comparison, Formula
 from .reading import check_constant, choice, identifier, label, sequence, shown, table
 from .region import Region
@@ -29,6 +30,7 @@ KEYS = {
     "orbit": ((), ("near", "box", "periods", "order", "stable", "means", "highest", "lowest", "require")),
     "orbits": (("box",), ("count", "periods")),
     "attraction": (("box",), ("where", "periods")),
+    "ceiling": (("mean", "box"), ("where", "inputs", "given", "bound", "degree")),
 }
 FIGURES = ("means", "highest", "lowest")  # of an expression along a periodic solution
 MOST_PERIODS = 1024
@@ -59,6 +61,7 @@ class Claim:
     highest: Figures = ()
     lowest: Figures = ()
     require: tuple[Comparison, ...] = ()
+    operation: Operation | None = None
     name: str = field(default="", compare=False)
     expect: str = field(default="proved", compare=False)
     tables: dict[str, Any] = field(default_factory=dict, compare=False)  # the problem with this one claim
@@ -115,8 +118,10 @@ def read_claim(name: str, model: Model, tables: dict[str, Any]) -> Claim:
     values = {
         key: _read_key(key, value, f"{place}.{key}", model, region, entry)
         for key, value in entry.items()
-        if key not in ("kind", "box", "where")
+        if key not in ("kind", "box", "where", "mean", "inputs", "given")
     }
+    if kind == "ceiling":
+        values["operation"] = read_operation(entry, place, model, tables)
     if "order" in values or kind in ("zeros", "divergence", "remainder"):
         _require_truncation(model, place, takes_branches=kind == "zeros" and "order" not in values)
     if kind in ("zeros", "divergence", "remainder") and "order" not in values:
@@ -172,6 +177,10 @@ def _read_key(key: str, value: Any, place: str, model: Model, region: Region, en
             return scope.integer(value, place, 1, limits.ORDER)
         case "count":
             return scope.integer(value, place, 0, 10**9)
+        case "degree" if entry["kind"] == "ceiling":
+            return scope.integer(value, place, 1, limits.METRIC_DEGREE)
+        case "bound" if entry["kind"] == "ceiling":
+            return scope.constant(value, place)
         case "degree":
             return scope.integer(value, place, 0, limits.METRIC_DEGREE)
         case "beta" | "bound":
