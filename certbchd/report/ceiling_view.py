@@ -27,16 +27,16 @@ def draw_slack(ax: Axes, scene: Scene) -> None:
     points = np.tile(scene.focus, (grids[0].size, 1))
     points[:, plane] = np.stack([grid.ravel() for grid in grids], 1)
     least = np.full(len(points), np.nan)
-    for values in np.unique(box_samples(*inputs.outer(scene.arithmetic), _INPUTS), axis=0) if inputs.names else [[]]:
+    for values in box_samples(*inputs.outer(scene.arithmetic), _INPUTS * bool(inputs.names)):
         least = np.fmin(least, slack(np.hstack([points, np.tile(values, (len(points), 1))]))[:, 0])
     inside = (on_rows(scene.names, [part.expr for part in claim.region.where])(points) >= 0).all(1)
-    least = np.ma.masked_invalid(np.where(inside, least, np.nan)).reshape(grids[0].shape)
+    shown = np.ma.masked_invalid(np.where(inside, least, np.nan)).reshape(grids[0].shape)
     if len(plane) == 1:
-        ax.plot(ticks[0], least, color=BLUE, linewidth=1.2)
-    elif least.count():
-        top = max(least.max(), 1e-300)
-        norm = LogNorm(min(max(least.min(), top / 1e5), top / 10), top, clip=True)
-        mesh = ax.pcolormesh(*ticks, np.ma.maximum(least, top / 1e5), norm=norm, cmap="Blues_r", rasterized=True)
+        ax.plot(ticks[0], shown, color=BLUE, linewidth=1.2)
+    elif shown.count():
+        top = max(shown.max(), 1e-300)
+        norm = LogNorm(min(max(shown.min(), top / 1e5), top / 10), top, clip=True)
+        mesh = ax.pcolormesh(*ticks, np.ma.maximum(shown, top / 1e5), norm=norm, cmap="Blues_r", rasterized=True)
         ax.figure.colorbar(mesh, ax=ax, label="slack")
     add_region(ax, scene, plane)
     note = "least over the inputs" * bool(inputs.names)

@@ -11,6 +11,7 @@ from certbchd.checker.sameness import difference
 from certbchd.cli import main
 from certbchd.core.algebra.expression import Expr
 from certbchd.core.problem.claims import read_single_claim
+from certbchd.core.problem.operation import Given, Operation
 from certbchd.testing import assert_certified
 
 RICH = """
@@ -58,7 +59,7 @@ def changes(value, path):
         assert items or path.endswith("conditions"), f"give the sample claim a value for {path}"
         for index, item in enumerate(items):
             for place, other in changes(item, f"{path}[{index}]"):
-                yield place, type(value)([*items[:index], other, *items[index + 1 :]])
+                yield place, getattr(value, "_make", type(value))([*items[:index], other, *items[index + 1 :]])
     else:
         assert isinstance(value, (str, int, Expr)), f"give the sample claim a value for {path}"
         yield path, not value if isinstance(value, bool) else value + ("_" if isinstance(value, str) else 1)
@@ -69,6 +70,8 @@ def test_every_field_is_compared():
     formula, inequalities = claim.means[0][1][0], claim.require
     claim = replace(claim, region=replace(claim.region, where=inequalities), statement=inequalities, sign="negative")
     claim = replace(claim, order=2, count=1, Q=((formula,),), beta=formula, bound=formula, stable=True)
+    spans = (("u", claim.region.spans[0]),)
+    claim = replace(claim, operation=Operation(claim.model.modes[0], spans, formula, (Given("u", formula, formula),)))
     found = dict(changes(claim, "claim"))
     assert len(found) > 130 and difference(claim, claim) is None
     assert [place for place, other in found.items() if difference(claim, other) is None] == []

@@ -41,7 +41,7 @@ def used_ranges(claim: Claim) -> Region:
     operation = operation_of(claim)
     formulas = [*operation.quantities, *claim.region.where]
     conditions = [*operation.conditions, *(condition for formula in formulas for condition in formula.conditions)]
-    exprs = [*operation.rates.components, *(part.expr for part in [*formulas, *conditions])]
+    exprs = [*operation.rates.components, *(part.expr for part in formulas), *(c.expr for c in conditions)]
     return Region.of(span for span in claim.model.ranges if any(span[0] in expr.variables for expr in exprs))
 
 

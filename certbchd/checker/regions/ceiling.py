@@ -96,7 +96,7 @@ def check(claim: Claim, verdict: str, result: Node, evidence: Node, context: Con
         require(claim.bound, "only a claim with a bound can be refuted")
         assert claim.bound
         rival = check_rival(claim, result, evidence, context)
-        return f"{preface}The {mean} is not at most {claim.bound.text} on {_subject(claim)}. {rival}"
+        return f"{preface}It is false that the {mean} is at most {claim.bound.text} on {_subject(claim)}. {rival}"
 
     is_attained = isinstance(result.value, dict) and "steady" in result.value
     b, V, prices = read_proof(claim, result.only("bound", "storage", "prices", *["steady"] * is_attained))

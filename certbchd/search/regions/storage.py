@@ -48,14 +48,14 @@ class Space:
         values = values[np.isfinite(values)]
         if not len(values):
             raise Undecided("no point of the region was found at which the mean's expression is defined; check `where`")
-        self.least, self.spread = values.min(), np.ptp(values) or np.abs(values).max() or 1.0
+        self.least, self.spread = float(values.min()), float(np.ptp(values) or np.abs(values).max() or 1.0)
 
     def snapped(self, points: Floats) -> Floats:
         ends = np.where(points < self.lower / 2 + self.upper / 2, self.lower, self.upper)
         return np.where(self.at_ends, ends, np.clip(points, self.lower, self.upper))
 
     def holds(self, points: Floats) -> np.ndarray:
-        return (self._where(points) >= 0).all(1)
+        return np.asarray((self._where(points) >= 0).all(1))
 
     def peaks(self, height: Callable[[Floats], Floats], known: Floats) -> tuple[Floats, Floats]:
         """Local maxima and their heights, the highest first, by a seeded random climb."""
@@ -64,7 +64,7 @@ class Space:
             return np.where(self.holds(points), np.nan_to_num(height(points), nan=-np.inf), -np.inf)
 
         points, widths = np.vstack([known, self.samples]), self.upper - self.lower
-        values, chosen = heights(points), []
+        values, chosen = heights(points), list[int]()
         shares, left = points / np.where(widths > 0, widths, 1), np.ones(len(points), bool)
         while left.any() and len(chosen) < _CLIMBERS:
             chosen.append(np.flatnonzero(left)[values[left].argmax()])
