@@ -110,6 +110,9 @@ def parser() -> argparse.ArgumentParser:
 
     report = add("report", "documents", "write an HTML page or LaTeX propositions from certificates that check")
     report.add_argument("paths", nargs="+", metavar="PATH")
+    report.add_argument(
+        "--against", metavar="FILE", help="the problem file that they must match, and whose order to keep"
+    )
     report.add_argument("--out", metavar="FILE", help="default: report.html, or report.tex")
     report.add_argument("--format", choices=("html", "latex"), help="default: by the ending of --out")
 

@@ -7,9 +7,11 @@ from pathlib import Path
 
 from ..api.checking import certificate_files, check_paths
 from ..api.files import as_path, file_name, require_replaceable, write_atomically
+from ..api.problems import Problem, load
 from ..api.results import Result
 from ..core.errors import InputError
 from ..report.text import printable
+from .ordering import in_order_of, in_order_of_their_files
 from .pictures import picture_format, require_replaceable_picture
 from .terminal import FAILED, FINE, ProgressBar, warn
 
@@ -18,10 +20,10 @@ _ENDINGS = {".html": "html", ".htm": "html", ".tex": "latex"}
 _REPORT = re.compile(rb"<title>Certified results</title>|\\section\*\{Certified results\}")
 
 
-def _checked(files: Sequence[Path]) -> dict[Path, Result] | None:
+def _checked(files: Sequence[Path], against: Problem | None = None) -> dict[Path, Result] | None:
     """None, after saying why, unless all are valid."""
     with ProgressBar() as progress:
-        results = check_paths(files, progress=progress)
+        results = check_paths(files, against=against, progress=progress)
     invalid = {path: result for path, result in results.items() if not result.valid}
     for path, result in invalid.items():
         warn(f"{path} is invalid: {result.reason}")
@@ -42,8 +44,11 @@ def report(options: Namespace) -> int:
     files = certificate_files(options.paths)
     if language is None:
         raise InputError(f"--out: {out} ends in neither .html nor .tex; rename it, or give --format")
-    if (results := _checked(files)) is None:
+    against = load(options.against) if options.against else None
+    if (results := _checked(files, against)) is None:
         return FAILED
+    named = set(map(as_path, options.paths))
+    results = in_order_of(against.claims, results) if against else in_order_of_their_files(results, named)
     require_replaceable(out, "--out", "report", _REPORT)
     if language == "latex":
         from ..report.latex import latex_document

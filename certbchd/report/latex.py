@@ -61,8 +61,9 @@ def _schedule(schedule: dict[str, Any], names: dict[str, str]) -> list[str]:
     period, count = schedule["period"], len(rows["share of the period"])
     is_fixed = isinstance(period, str)
     stated = f"the period ${formula(period, names)}$" if is_fixed else f"a {_value(names['period'], period, names)}"
-    lines = [f"The schedule has {stated} and these phases:\\nopagebreak"]
-    for start in range(0, count, _MOST_COLUMNS):
+    is_plain = count == len(rows) == 1
+    lines = [f"The schedule has {stated} and " + ("one phase." if is_plain else "these phases:\\nopagebreak")]
+    for start in range(0, 0 if is_plain else count, _MOST_COLUMNS):
         phases = range(start, min(start + _MOST_COLUMNS, count))
         lines += [
             rf"\begin{{center}}\begin{{tabular}}{{l|{'c' * len(phases)}}}",

@@ -11,7 +11,8 @@ from ..api.results import Result
 from ..core.errors import InputError
 from .canvas import figure_bytes
 from .contents import Entry, figure_rows, notation, sections_of
-from .plots import draw
+from .html_model import typeset_model
+from .plots import draw_for_report
 from .text import printable
 
 _HEAD = """<!DOCTYPE html>
@@ -32,6 +33,14 @@ caption { text-align: left; font-weight: 600; white-space: nowrap }
 th, td { text-align: left; vertical-align: top; padding: 0.2rem 1.2rem 0.2rem 0; border-bottom: 1px solid #e6e8eb }
 th { font-weight: 400; color: #555; min-width: 2rem; overflow-wrap: break-word }
 td table { margin: 0 }
+math { font-size: 1.1rem; color: #1a1a1a; margin: 0.15rem 0 }
+.wide { overflow-x: auto }
+.wide th, .wide td { vertical-align: baseline }
+.equations th, .equations td, .values td { border: 0; padding-right: 0 }
+.equations th { text-align: right; min-width: 0 }
+.values th { display: none }
+.values span { margin-right: 1.5rem }
+summary { color: #555; cursor: pointer }
 code, pre, .typed td { font-family: ui-monospace, monospace; font-size: 0.85rem }
 pre { background: #f4f5f7; padding: 0.6rem 0.8rem; white-space: pre-wrap }
 img { display: block; max-width: 100%; height: auto; margin: 1rem auto }
@@ -102,9 +111,11 @@ def _model(tables: dict[str, Any]) -> list[str]:
 
 def _picture(entry: Entry) -> str:
     try:
-        figure = draw(entry.result)
+        figure = draw_for_report(entry.result)
     except InputError as error:
         return f"<p>There is no picture: {_text(error)}.</p>"
+    if figure is None:
+        return ""
     data = base64.b64encode(figure_bytes(figure, "png", _DPI)).decode()
     titles = "; ".join(filter(None, (ax.get_title().partition("\n")[0] for ax in figure.axes)))
     return f'<img alt="{_text(titles)}" width="{figure.get_figwidth() * 100:.0f}" src="data:image/png;base64,{data}">'
@@ -144,7 +155,9 @@ def html_page(results: Mapping[Path, Result], progress: Callable[[str, float], N
         "<table>",
         *(
             f'<tr><th scope="row">{entry.number}</th><td><a href="#result-{entry.number}">{_text(entry.claim.name)}</a>'
-            f"</td><td>{entry.claim.kind}</td><td>{_verdict(entry)}</td><td>{section.title}</td></tr>"
+            f"</td><td>{entry.claim.kind}</td><td>{_verdict(entry)}</td>"
+            + f"<td>{section.title}</td>" * (len(sections) > 1)
+            + "</tr>"
             for section in sections
             for entry in section.entries
         ),
@@ -156,7 +169,10 @@ def html_page(results: Mapping[Path, Result], progress: Callable[[str, float], N
         "sure that the certificate is about the claim in your problem file.</p>",
     ]
     for section in sections:
-        lines += [f"<h2>{section.title}</h2>", *_model(section.tables)]
+        lines.append(f"<h2>{section.title}</h2>")
+        if section.tables:
+            typed = ["<details><summary>As typed</summary>", *_model(section.tables), "</details>"]
+            lines += [*typeset_model(section), *typed]
         for entry in section.entries:
             progress("drawing", (entry.number - 1) / len(results))
             lines += _article(entry)

@@ -12,6 +12,7 @@ from ..core.errors import InputError
 from ..core.problem.reading import choice
 from . import ceiling_view, orbit_views, region_views, time_view
 from .canvas import STYLE, Picture, legible
+from .leaves import leaves_of
 from .scene import Scene
 
 VIEWS: dict[str, Callable[[Any, Scene], None]] = {
@@ -68,9 +69,22 @@ def draw(result: Record, view: str | None = None, axes: Sequence[str] | None = N
     scene = Scene(result, axes)
     if view is not None and choice(view, "view", VIEWS) not in (possible := _possible_views(scene)):
         raise InputError(f"view: {view!r} does not suit this result; choose from {', '.join(possible)}")
+    return _drawn(scene, [view] if view else _default_views(scene), is_titled=view is None)
+
+
+def draw_for_report(result: Record) -> Figure | None:
+    """The default views that say something about the claim."""
+    scene = Scene(result, None)
+    views = [view for view in _default_views(scene) if view != "error" or scene.claim.order]
+    if "subdivision" in views and (leaves := leaves_of(scene)) and len(leaves.ways) <= 1:
+        views.remove("subdivision")
+    return _drawn(scene, views, is_titled=False) if views else None
+
+
+def _drawn(scene: Scene, views: Sequence[str], is_titled: bool) -> Figure:
     with matplotlib.rc_context(STYLE), np.errstate(all="ignore"):
-        figure = _compose(scene, [view] if view else _default_views(scene))
-        if view is None:
-            title = f"{legible(str(result.name), int(6 * figure.get_figwidth()))}: {result.verdict}"
+        figure = _compose(scene, views)
+        if is_titled:
+            title = f"{legible(str(scene.result.name), int(6 * figure.get_figwidth()))}: {scene.result.verdict}"
             figure.suptitle(title, parse_math=False, fontweight="bold", fontsize=10.5)
     return figure

@@ -11,13 +11,13 @@ _GREEK_NAMES = (
     "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi pi rho varsigma sigma tau upsilon "
     "varphi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega epsilon vartheta phi varrho mu"
 )
-_GREEK = dict(zip("αβγδεζηθικλμνξπρςστυφχψωΓΔΘΛΞΠΣΥΦΨΩϵϑϕϱµ", _GREEK_NAMES.split(), strict=True))
+GREEK = dict(zip("αβγδεζηθικλμνξπρςστυφχψωΓΔΘΛΞΠΣΥΦΨΩϵϑϕϱµ", _GREEK_NAMES.split(), strict=True))
 _SIGNS = {"·": "cdot", "×": "times", "≤": "le", "≥": "ge", "∞": "infty", "≻": "succ", "⪯": "preceq", "⪰": "succeq"}
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc",
                     strict=True))  # fmt: skip
 _ESCAPES = {
     **{character: "\\" + character for character in "#$%&_{}"},
-    **{character: rf"\ensuremath{{\{name}}}" for character, name in (_GREEK | _SIGNS).items()},
+    **{character: rf"\ensuremath{{\{name}}}" for character, name in (GREEK | _SIGNS).items()},
     "\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}", "<": r"\textless{}",
     ">": r"\textgreater{}", "|": r"\textbar{}", "`": r"\textasciigrave{}", '"': r"\textquotedbl{}",
     "'": r"\textquotesingle{}", "[": "{[}", "]": "{]}", "−": r"\ensuremath{-}", "ß": r"\ss{}", "ø": r"\o{}",
@@ -44,8 +44,8 @@ def escaped(text: str) -> str:
 
 
 def _word(word: str, font: str) -> str:
-    if word in _GREEK or word in _GREEK.values():
-        return "\\" + _GREEK.get(word, word)
+    if word in GREEK or word in GREEK.values():
+        return "\\" + GREEK.get(word, word)
     if not word.isascii():
         return rf"\text{{{escaped(word)}}}"
     return word if len(word) == 1 or word.isdigit() else rf"\{font}{{{word}}}"

@@ -8,11 +8,13 @@ import shlex
 import shutil
 import subprocess
 from html.parser import HTMLParser
+from xml.etree import ElementTree
 
 import pytest
 
 import certbchd as cb
 from certbchd.cli import main
+from certbchd.report import mathml
 from certbchd.report.contents import figure_rows
 from certbchd.report.tex_math import formula, sentence
 from certbchd.report.tex_text import escaped, symbols
@@ -155,3 +157,60 @@ def test_certificates_are_never_overwritten(folder, results):
         assert main(["report", "my proofs", "--format", "latex", "--out", out]) == 2
     assert main(["report", "my proofs", "--out", "report.pdf"]) == 2
     assert (folder / "my proofs/orbit.json").read_text("utf-8") == results["orbit"].certificate.text
+
+
+def spelled(node):
+    """MathML as plain text, with braces around what its layout groups."""
+    parts = [spelled(child) for child in node]
+    shapes = {"mfrac": "{{{}}}/{{{}}}", "msup": "{{{}}}^{{{}}}", "msub": "{}_{}", "msqrt": "√{{{}}}"}
+    if node.tag in shapes:
+        assert len(parts) == (1 if node.tag == "msqrt" else 2)
+        return shapes[node.tag].format(*parts)
+    return (node.text or "") + "".join(parts)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("-x1²", "−{x_1}^{2}"),
+        ("(-a)^-b", "{(−a)}^{−b}"),
+        ("a**b^c", "{a}^{{b}^{c}}"),
+        ("a - -b*-c", "a−(−b⋅(−c))"),
+        ("a - (b - c)", "a−(b−c)"),
+        ("(a + b)/c*a", "{a+b}/{c}⋅a"),
+        ("a/b/-c", "{{a}/{b}}/{−c}"),
+        ("-kappa/(1 + a)", "−{κ}/{1+a}"),
+        ("1.50e-07^2", "{(1.50×{10}^{−7})}^{2}"),
+        ("sqrt(rate)*abs(pi)", "√{rate}⋅|π|"),
+        ("if(0 < a <= -b, max(a, 1), 2)", "if(0<a≤−b,max(a,1),2)"),
+    ],
+)
+def test_mathml_keeps_the_meaning(text, expected):
+    line = mathml.line(*mathml.expression(text, mathml.symbols(NAMES))).replace("<wbr>", "")
+    assert spelled(ElementTree.fromstring(f"<p>{line}</p>")) == expected
+
+
+def test_different_names_look_different_in_mathml():
+    names = mathml.symbols(["x1", "x_1", "kappa", "κ", "π", "k_a_b", "_"])
+    assert len({spelled(ElementTree.fromstring(markup)) for markup in names.values()}) == len(names)
+
+
+def test_the_files_order_is_kept_and_nothing_idle_is_shown(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    claim = '[claims.{}]\nkind = "inequality"\nstatement = "x > 0"\nbox = {{ x = [1, 2] }}\n'
+    text = '[dynamics]\nx = "1/x"\n' + "".join(map(claim.format, "cab"))
+    (tmp_path / "own.toml").write_text(text)
+    assert main(["prove", "own.toml"]) == 0
+
+    def order(*arguments):
+        assert main(["report", *arguments]) == 0
+        return "".join(re.findall(r"<h3>\d\. (.)", (tmp_path / "report.html").read_text("utf-8")))
+
+    assert order("certificates") == "cab"
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "<mfrac>" in page and "<img" not in page and page.count("The model") == 1
+    assert order("certificates/own/b.json", "certificates/own/c.json") == "bc"
+    (tmp_path / "own.toml").rename("other.toml")
+    assert (order("certificates"), order("certificates", "--against", "other.toml")) == ("abc", "cab")
+    (tmp_path / "other.toml").write_text(text.replace("x > 0", "x > 1/2"))
+    assert main(["report", "certificates", "--against", "other.toml"]) == 1
