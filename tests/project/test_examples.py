@@ -102,6 +102,15 @@ def test_shaking_holds_the_pendulum_up(script):
         assert trace == pytest.approx(np.trace(down @ up))
 
 
+def test_the_gallery_is_redrawn_and_its_links_lead_somewhere(script):
+    statement = script("../docs/gallery/draw.py", ".", "clock")
+    assert Path("clock.png").read_bytes()[1:4] == b"PNG"
+    page = (ROOT / "docs/gallery.md").read_text("utf-8")
+    most, least = map(float, re.findall(r"value of M, lies in \[(\S+),", statement))
+    assert f"from {least:.2f} to {most:.2f}" in page
+    assert [link for link in re.findall(r"\]\(([^)#]+)", page) if not (ROOT / "docs" / link).is_file()] == []
+
+
 def test_the_largest_box(script):
     out = script("largest_box.py", "out")
     delta = float(re.match(r"delta_3 = (\S+)", out)[1])
