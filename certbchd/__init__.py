@@ -16,6 +16,7 @@ if TYPE_CHECKING:
         Divergence,
         Inequality,
         Invariance,
+        Optimum,
         Orbit,
         Orbits,
         Remainder,
@@ -37,8 +38,8 @@ _HOMES = {
     "api.certificates": ["Certificate"],
     "api.checking": ["check"],
     "api.claims": [
-        "Attraction", "Ceiling", "Contraction", "Divergence", "Inequality", "Invariance", "Orbit", "Orbits",
-        "Remainder", "Zeros",
+        "Attraction", "Ceiling", "Contraction", "Divergence", "Inequality", "Invariance", "Optimum", "Orbit",
+        "Orbits", "Remainder", "Zeros",
     ],
     "api.design": ["largest_scaling", "lyapunov_matrix"],
     "bchd.field": ["Field", "expand"],
@@ -53,8 +54,8 @@ _HOMES = {
 }  # fmt: skip
 __all__ = [
     "Attraction", "Ceiling", "Certificate", "Contraction", "Divergence", "Field", "Inequality", "InputError",
-    "Invariance", "Orbit", "Orbits", "Problem", "Remainder", "Result", "Schedule", "Series", "Simulation", "System",
-    "Zeros", "check", "expand", "export", "largest_scaling", "load", "lyapunov_matrix", "prove", "series",
+    "Invariance", "Optimum", "Orbit", "Orbits", "Problem", "Remainder", "Result", "Schedule", "Series", "Simulation",
+    "System", "Zeros", "check", "expand", "export", "largest_scaling", "load", "lyapunov_matrix", "prove", "series",
 ]  # fmt: skip
 __version__ = "0.1.0"
 

@@ -94,6 +94,25 @@ class Orbit(Claim):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Optimum(Claim):
+    """The best value of an expression in a periodic solution's figures, over the ranges, subject to `require` and
+    `stable`, is enclosed within `tolerance`."""
+
+    maximize: Any = None
+    minimize: Any = None
+    tolerance: Any = None
+    near: Mapping[Any, Any] | None = None
+    order: int | None = None
+    stable: bool | None = None
+    means: Mapping[Any, Any] | None = None
+    require: Any = None
+    box: Box | None = None
+    periods: int | None = None
+    highest: Mapping[Any, Any] | None = None
+    lowest: Mapping[Any, Any] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Orbits(Claim):
     """All periodic solutions that start in the box are found, and there are `count` of them."""
 

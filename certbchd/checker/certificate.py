@@ -27,7 +27,7 @@ FORMAT = 1
 MODULES = {
     **{kind: f"regions.{kind}" for kind in ("inequality", "divergence", "contraction", "invariance", "ceiling")},
     "zeros": "equations.zeros",
-    **{kind: f"periodic.{kind}" for kind in ("orbit", "orbits", "remainder")},
+    **{kind: f"periodic.{kind}" for kind in ("orbit", "orbits", "optimum", "remainder")},
     "attraction": "attraction.attraction",
 }
 PARTIAL = ("zeros", "orbits")  # an unknown verdict can still certify solutions

@@ -47,7 +47,7 @@ def _formulas(claim: Claim) -> list[Formula]:
         *claim.statement,
         *(formulas[0] for _, formulas in claim.means + claim.highest + claim.lowest),
         *claim.require,
-        *filter(None, [claim.weight, claim.beta, claim.bound]),
+        *filter(None, [claim.weight, claim.beta, claim.bound, claim.maximize, claim.minimize]),
         *(end for span in claim.region.spans for end in span),
         *claim.region.where,
         *(claim.operation.formulas if claim.operation else ()),
@@ -80,9 +80,11 @@ def _second_meaning(name: str, claim: Claim, statement: str) -> str | None:
     if any(phrase in statement for phrase in phrases):
         return f"Two things are called {name}: the problem's own {name}, and {meaning}."
     is_figure_and_variable = name in claim.figure_names and name in (*model.states, *model.controls, model.time)
-    if is_figure_and_variable and any(name in part.names and part.text in statement for part in claim.require):
+    demands = [*claim.require, *filter(None, [claim.maximize, claim.minimize])]
+    if is_figure_and_variable and any(name in part.names and part.text in statement for part in demands):
         figure = "mean" if name in dict(claim.means) else "extreme"
-        return f"In the requirements, {name} is the {figure} of that name, and not a value at each moment."
+        where = "objective and the requirements" if claim.kind == "optimum" else "requirements"
+        return f"In the {where}, {name} is the {figure} of that name, and not a value at each moment."
     return None
 
 

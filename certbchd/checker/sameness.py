@@ -98,6 +98,9 @@ def _parts(claim: Claim) -> dict[str, object]:
         "lowest": _by_name(claim.lowest),
         "require": _inequalities(claim.require),
         **_operation(claim.operation),
+        "maximize": _formula(claim.maximize),
+        "minimize": _formula(claim.minimize),
+        "tolerance": _formula(claim.tolerance),
     }
 
 

@@ -19,12 +19,14 @@ _BY_STAGE = {
     "searching the ranges": ("solutions may change much over the ranges", "narrow the ranges"),
     "searching for a storage function": ("the linear programs grow with the states and the degree", "lower the degree"),
     "looking for operation that beats the bound": ("the bound may be close to the best that is possible", "move it"),
+    "narrowing the optimum": ("many designs may be nearly as good as the best", "allow a larger tolerance"),
     "searching for Q": ("the semidefinite programs grow quickly with the states and the degree", "give Q"),
 }
 _BY_KIND = {
     **dict.fromkeys(("inequality", "divergence", "contraction", "invariance", "ceiling"), _MARGIN),
     "zeros": ("the field may have many zeros, or come near 0 on much of the box", "shrink the box"),
     "orbit": (_STIFF, _FEWER_STEPS),
+    "optimum": (_STIFF, _FEWER_STEPS),
     "orbits": ("solutions from the box may be stiff, or spread quickly", "shrink the box"),
     "remainder": ("the flow may be hard to enclose on a box of this size", "shrink the box"),
     "attraction": ("solutions from the region may settle slowly", "shrink the region about the periodic solution"),

@@ -123,6 +123,19 @@ def read_aim(claim: Claim, plan: Node, lower: Floats, upper: Floats, part: Node)
     return Aim(lower, upper, own.plan(len(model.modes) * claim.periods), nodes, drifts, radii, anchors, curves)
 
 
+def shoot_all(claim: Claim, aims: Sequence[Aim], place: str, context: Context, extremes: bool = True) -> list[Shot]:
+    (shots,) = context.map(shooting_for(claim).shoot_each, extremes, np.fromiter(aims, object), stage="checking")
+    for shot in shots:
+        require(isinstance(shot, Shot), f"{place}: {shot.reason if isinstance(shot, Miss) else ''}")
+    return list(shots)
+
+
+def multipliers_of(shot: Shot, part: Node, arithmetic: Arithmetic) -> tuple[Floats, Floats, str]:
+    size = shot.monodromy.shape[1]
+    basis, weights = part["basis"].floats(2, size, size), part["weights"].positive_floats(size)
+    return enclose_multipliers(arithmetic, shot.monodromy, basis, weights)
+
+
 def check_branch(
     claim: Claim, entry: Node, plan: Node, parts: Sequence[tuple[Floats, Floats, Node]], context: Context
 ) -> Branch:
@@ -133,10 +146,8 @@ def check_branch(
         "start", "multipliers", "stability", "means", *optional, *["zero", "truncation_error"] * bool(claim.order)
     )
     aims = [read_aim(claim, plan, *part) for part in parts]
-    (shots,) = context.map(shooting_for(claim).shoot_each, None, np.fromiter(aims, object), stage="checking")
-    for shot in shots:
-        require(isinstance(shot, Shot), f"{entry.place}: {shot.reason if isinstance(shot, Miss) else ''}")
-    branch = Branch(aims, list(shots), stated)
+    shots = shoot_all(claim, aims, entry.place, context)
+    branch = Branch(aims, shots, stated)
 
     entry["start"].box_must_hold(claim.model.states, *branch.hull("start"))
     (least, most), first = branch.hull("figures"), 0
@@ -149,8 +160,7 @@ def check_branch(
         if "switchings" in optional or shot.switchings.size:
             for node, ends in zip(entry["switchings"].items(shot.switchings.shape[1]), shot.switchings.T, strict=True):
                 node.must_hold(*ends)
-        basis, weights = part["basis"].floats(2, size, size), part["weights"].positive_floats(size)
-        least, most, derived = enclose_multipliers(context.arithmetic, shot.monodromy, basis, weights)
+        least, most, derived = multipliers_of(shot, part, context.arithmetic)
         for index, multiplier in enumerate(entry["multipliers"].items(size)):
             multiplier.box_must_hold(("re", "im"), least[index], most[index])
         require(stated in (derived, "unknown"), f"{entry.place}: the multipliers do not show it to be {stated}")

@@ -69,14 +69,14 @@ def _check_demands(claim: Claim, verdict: str, branch: Branch, arithmetic: Arith
     return f" It violates {' and '.join(broken)}. Other periodic solutions are not excluded."
 
 
-def _figures_text(claim: Claim, entry: Node) -> str:
-    """A figure's name may mislead, so it always comes with what it is a figure of."""
+def figure_meanings(claim: Claim) -> list[tuple[str, str, str]]:
+    """(key, name, meaning). A figure's name may mislead, so it always comes with what it is a figure of."""
     words = {"means": "mean", "highest": "highest value", "lowest": "lowest value"}
-    figures = [
-        f"{name}, the {words[key]} of {formulas[0].text}, lies in {entry[key][name]}"
-        for key in FIGURES
-        for name, formulas in getattr(claim, key)
-    ]
+    return [(key, name, f"the {words[key]} of {own[0].text}") for key in FIGURES for name, own in getattr(claim, key)]
+
+
+def _figures_text(claim: Claim, entry: Node) -> str:
+    figures = [f"{name}, {meaning}, lies in {entry[key][name]}" for key, name, meaning in figure_meanings(claim)]
     return f" Along it, {'; '.join(figures)}." if figures else ""
 
 
@@ -100,21 +100,25 @@ def _surprises_text(claim: Claim, branch: Branch, arithmetic: Arithmetic) -> str
     return text
 
 
-def check(claim: Claim, verdict: str, result: Node, evidence: Node, context: Context) -> str:
-    model, (entry,), arithmetic = claim.model, result.only("orbits")["orbits"].items(1), context.arithmetic
-    branch = check_whole_branch(claim, entry, evidence, context)
-    statement = f"{for_every_value(model)}The switched system has {describe(claim, entry, branch)}"
+def check_solution(claim: Claim, verdict: str, entry: Node, evidence: Node, branch: Branch, context: Context) -> str:
+    """What is left once the entry is established: the box, F_M and the demands. Returns the words after "has"."""
+    arithmetic, text = context.arithmetic, describe(claim, entry, branch)
     if has_box(claim):
         require(starts_in_box(claim, branch.hull("start"), arithmetic), "the start is not shown to lie in the box")
-        statement += f", within the box {state_region(claim)}"
+        text += f", within the box {state_region(claim)}"
     kind = "It has the schedule's period, and among such solutions" if claim.periods == 1 else "Among such solutions"
-    statement += f". {kind} it is locally unique."
-    if model.ranges:
+    text += f". {kind} it is locally unique."
+    if claim.model.ranges and claim.kind == "orbit":
         is_connected = branch.is_connected(claim, arithmetic)
-        statement += (
-            f" These solutions {'form one connected branch' if is_connected else 'are not proved to be connected'}."
-        )
-    statement += _surprises_text(claim, branch, arithmetic) + _switchings_text(entry) + _figures_text(claim, entry)
+        text += f" These solutions {'form one connected branch' if is_connected else 'are not proved to be connected'}."
+    text += _surprises_text(claim, branch, arithmetic) + _switchings_text(entry) + _figures_text(claim, entry)
     if claim.order:
-        statement += _check_truncation(claim, entry, evidence, branch, context)
-    return statement + _check_demands(claim, verdict, branch, arithmetic)
+        text += _check_truncation(claim, entry, evidence, branch, context)
+    return text + _check_demands(claim, verdict, branch, arithmetic)
+
+
+def check(claim: Claim, verdict: str, result: Node, evidence: Node, context: Context) -> str:
+    (entry,) = result.only("orbits")["orbits"].items(1)
+    branch = check_whole_branch(claim, entry, evidence, context)
+    solution = check_solution(claim, verdict, entry, evidence, branch, context)
+    return f"{for_every_value(claim.model)}The switched system has {solution}"

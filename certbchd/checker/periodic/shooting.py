@@ -100,11 +100,11 @@ class Shooting:
         self.automaton, self.size = Automaton(model, means, (*highest, *lowest)), len(model.states)
         self.signs = [1.0] * len(highest) + [-1.0] * len(lowest)
 
-    def shoot_each(self, arithmetic: Arithmetic, _: None, aims: np.ndarray) -> tuple[np.ndarray]:
-        return (np.fromiter((self.shoot(arithmetic, aim) for aim in aims), object, len(aims)),)
+    def shoot_each(self, arithmetic: Arithmetic, with_extremes: bool, aims: np.ndarray) -> tuple[np.ndarray]:
+        return (np.fromiter((self.shoot(arithmetic, aim, with_extremes) for aim in aims), object, len(aims)),)
 
     def shoot(self, arithmetic: Arithmetic, aim: Aim, with_extremes: bool = True) -> Shot | Miss:
-        """Extremes are costly, so a search can leave them out until it has found its radii."""
+        """Extremes are costly, so they can be left out of the figures."""
         entries = len(aim.nodes) * (self.size + len(self.automaton.integrands)) * (self.size + len(aim.lower))
         limits.at_most(entries, limits.SHOOTING_ENTRIES, "the number of entries in the parts' derivatives")
         try:

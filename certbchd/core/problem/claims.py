@@ -19,6 +19,7 @@ from .reading import check_constant, choice, identifier, label, sequence, shown,
 from .region import Region
 
 VERDICTS = ("proved", "refuted", "unknown")
+_OF_AN_ORBIT = ("near", "box", "periods", "order", "stable", "means", "highest", "lowest", "require")
 # kind: (the keys that it needs, the keys that it may have)
 KEYS = {
     "inequality": (("statement", "box"), ("where",)),
@@ -27,7 +28,8 @@ KEYS = {
     "contraction": (("box",), ("order", "Q", "beta", "degree", "where")),
     "invariance": (("box",), ("order", "where")),
     "remainder": (("box",), ("order", "bound")),
-    "orbit": ((), ("near", "box", "periods", "order", "stable", "means", "highest", "lowest", "require")),
+    "orbit": ((), _OF_AN_ORBIT),
+    "optimum": ((), ("maximize", "minimize", "tolerance", *_OF_AN_ORBIT)),
     "orbits": (("box",), ("count", "periods")),
     "attraction": (("box",), ("where", "periods")),
     "ceiling": (("mean", "box"), ("where", "inputs", "given", "bound", "degree")),
@@ -62,6 +64,9 @@ class Claim:
     lowest: Figures = ()
     require: tuple[Comparison, ...] = ()
     operation: Operation | None = None
+    maximize: Formula | None = None
+    minimize: Formula | None = None
+    tolerance: Formula | None = None
     name: str = field(default="", compare=False)
     expect: str = field(default="proved", compare=False)
     tables: dict[str, Any] = field(default_factory=dict, compare=False)  # the problem with this one claim
@@ -128,9 +133,18 @@ def read_claim(name: str, model: Model, tables: dict[str, Any]) -> Claim:
         if kind != "zeros" and len(model.fractions) > 1:
             raise InputError(f"{place}: 'order' is missing; add the order M of the field F_M")
         values["order"] = 1
+    if kind == "optimum":
+        _require_design(values, place, model)
     if "Q" in values and "degree" in values:
         raise InputError(f"{place}: 'degree' is for a Q that is searched; give Q or degree, not both")
     return Claim(kind, model, region, name=name, tables={**tables, "claims": {name: entry}}, **values)
+
+
+def _require_design(values: dict[str, Any], place: str, model: Model) -> None:
+    if ("maximize" in values) == ("minimize" in values):
+        raise InputError(f"{place}: give either 'maximize' or 'minimize', as an expression in the names of means")
+    if not model.ranges:
+        raise InputError(f"{place}: there is nothing to vary; give a parameter or the period as [low, high]")
 
 
 def _require_truncation(model: Model, place: str, takes_branches: bool) -> None:
@@ -183,7 +197,7 @@ def _read_key(key: str, value: Any, place: str, model: Model, region: Region, en
             return scope.constant(value, place)
         case "degree":
             return scope.integer(value, place, 0, limits.METRIC_DEGREE)
-        case "beta" | "bound":
+        case "beta" | "bound" | "tolerance":
             return scope.positive(value, place)
         case "weight":
             return _without_branches(scope.formula(value, place, model.names), place)
@@ -209,6 +223,11 @@ def _read_key(key: str, value: Any, place: str, model: Model, region: Region, en
             for comparison in comparisons:
                 scope.forbid_capture(comparison, place, names)
             return comparisons
+        case "maximize" | "minimize":
+            names = _figure_names(entry, place.removesuffix(key))
+            objective = scope.formula(value, place, [*names, *model.ranged])
+            scope.forbid_capture(objective, place, names)
+            return objective
         case _:
             return _read_metric(value, place, model)
 

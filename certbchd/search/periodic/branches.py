@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ...checker.equations.exclusion import Boxes
 from ...checker.periodic.branch import Branch
 from ...checker.periodic.course import Course
 from ...checker.periodic.shooting import Aim, Miss, Shot, shooting_for
-from ...core.arithmetic import Floats
+from ...core.arithmetic import Arithmetic, Floats
 from ...core.errors import Rejected
 from ...core.flow.stiff import Curves
 from ...core.flow.transport import midpoints
@@ -26,6 +27,8 @@ from .layouts import Layout, SpreadTooFar
 from .loops import Loop
 from .spectrum import Spectrum, best_spectrum
 from .stiff_runs import Care
+
+ACCURACIES = (10, 1e-9), (14, 1e-13), (20, 2e-17)  # a Taylor order, and the relative error of a step
 
 
 @dataclass
@@ -44,12 +47,16 @@ class Guess:
 class ProvedPiece:
     aim: Aim
     shot: Shot
-    spectrum: Spectrum
+    arithmetic: Arithmetic
     scale: Floats
 
-    def json(self) -> dict[str, Any]:
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        return best_spectrum(self.arithmetic, self.shot.monodromy, self.scale)
+
+    def json(self, with_spectrum: bool = True) -> dict[str, Any]:
         parts = {"nodes": self.aim.nodes, "drifts": self.aim.drifts, "radii": self.aim.radii}
-        parts |= {"basis": self.spectrum.basis, "weights": self.spectrum.weights}
+        parts |= {"basis": self.spectrum.basis, "weights": self.spectrum.weights} if with_spectrum else {}
         optional = {"anchors": self.aim.anchors, "curves": curves_json(self.aim.curves)}
         return {key: floats_text(value) for key, value in parts.items()} | {
             key: value for key, value in optional.items() if value
@@ -63,18 +70,21 @@ def branch_of(pieces: list[ProvedPiece]) -> Branch:
 class Prover:
     """Proves the solutions near a loop, on parts of one piece of the ranges, with one plan."""
 
-    def __init__(self, claim: Claim, loop: Loop, piece: Boxes, effort: Effort, care: Care = Care.FULL) -> None:
-        """Raises SpreadTooFar if no one plan serves the piece."""
+    def __init__(
+        self, claim: Claim, loop: Loop, piece: Boxes, effort: Effort, care: Care = Care.FULL, fineness: int = 0
+    ) -> None:
+        """Raises SpreadTooFar if no one plan serves the piece. With ranges, `fineness` chooses from ACCURACIES."""
         self.effort, self.loop, self.shooting = effort, loop, shooting_for(claim)
         corners = box_samples(*piece, 4)[1 : 1 + min(2 ** len(piece[0]), 4) * bool(len(piece[0]))]
         others = [loop.continued(corner) for corner in corners]
         if loop.simulator.switches and not all(others):
             raise SpreadTooFar
-        order, tolerance = (10, 1e-9) if claim.model.ranges else (20, 2e-17)
+        order, tolerance = ACCURACIES[fineness if claim.model.ranges else -1]
         layout = self.layout = Layout([loop, *filter(None, others)], order, tolerance, effort, care)
         self.plan, self.cost, self.scale = layout.plan, layout.cost, layout.scale
         drifts = np.zeros((*layout.nodes.shape, len(piece[0])))
         self.first_guess = Guess(layout.nodes, drifts, loop.parameters, layout.curves)
+        self.with_extremes = claim.kind != "optimum"  # which needs them on few pieces
         self.failure = ""  # why the last attempt failed
 
     def _curves(self, nodes: Floats, parameters: Floats, old: dict[int, Curves] | None) -> dict[int, Curves]:
@@ -114,7 +124,9 @@ class Prover:
 
     def prove(self, guess: Guess, piece: Boxes) -> ProvedPiece | None:
         radii = np.broadcast_to((1e-8 if len(piece[0]) else 1e-11) * self.scale, guess.nodes.shape)
-        for _ in range(6):
+        # Over ranges, wider boxes mean larger errors, so each node's radii keep close to its own errors.
+        share = 0.9 if len(piece[0]) else 0.6
+        for tries in range(6):
             aim = Aim(*piece, self.plan, guess.nodes, guess.drifts, shortened(radii, 2), guess.anchors, guess.curves)
             arithmetic = self.effort.context(self.cost).arithmetic
             shot = self.shooting.shoot(arithmetic, aim, with_extremes=False)
@@ -124,19 +136,25 @@ class Prover:
             errors = shot.errors if isinstance(shot, Miss) else np.abs(shot.errors).max(0)
             assert errors is not None
             # Room between the two boxes lets neighbouring pieces be joined, and a coarser arithmetic check this one.
-            if isinstance(shot, Shot) and (errors < 0.6 * aim.radii).all():
-                if self.shooting.signs:
+            if isinstance(shot, Shot) and (errors < share * aim.radii).all():
+                if self.shooting.signs and self.with_extremes:
                     shot = self.shooting.shoot(self.effort.context(10 * self.cost).arithmetic, aim)
                 assert isinstance(shot, Shot)
-                return ProvedPiece(aim, shot, best_spectrum(arithmetic, shot.monodromy, self.scale), self.scale)
+                return ProvedPiece(aim, shot, arithmetic, self.scale)
             if not (errors < 1e3 * self.scale).all():
                 break
-            radii = np.maximum(aim.radii, 3 * errors.max(0))
+            if not len(piece[0]):
+                radii = np.maximum(aim.radii, 3 * errors.max(0))
+            elif tries and (errors / aim.radii).max() > (1.3, 1.1, 1.05, 1.0, 1.0)[tries - 1] and (errors > 1e-3 * self.scale).any():
+                break
+            else:
+                radii = np.maximum(aim.radii, (1.35 if tries else 2.2) * (errors + 0.1 * errors.max(0)))
         return None
 
     def attempt(self, lower: Floats, upper: Floats, guess: Guess) -> tuple[ProvedPiece | None, Guess | None]:
         """The proof, and the guess for the piece's centre; or None for each."""
-        self.effort.progress("proving a periodic solution", 0.0)
+        if not len(lower):  # over ranges, the caller knows how far it has got
+            self.effort.progress("proving a periodic solution", 0.0)
         self.failure = ""
         better = self.polished(guess, midpoints(lower, upper))
         return self.prove(better, (lower, upper)) if better else None, better

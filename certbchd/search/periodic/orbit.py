@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,17 +21,16 @@ from ..effort import Effort, Finding, Undecided
 from ..equations.zeros import equations_of, existence_box
 from ..pieces import partition
 from ..writing import box_json, floats_text, interval_json, plan_json, point_text
-from .branches import Guess, ProvedPiece, Prover, branch_of, entry_json
-from .layouts import SpreadTooFar
+from .branches import ProvedPiece, Prover, branch_of, entry_json
+from .continuation import Hint, prove_piece
 from .loops import Loop
 from .simulation import Simulator
 from .starts import Starts, truncation_zero
-from .stiff_runs import Care
 
-_MOST_CANDIDATES = 6
+MOST_CANDIDATES = 6
 
 
-def _verdict(claim: Claim, proved: ProvedPiece, effort: Effort) -> str:
+def verdict_on(claim: Claim, proved: ProvedPiece, effort: Effort) -> str:
     shot, outward = proved.shot, np.array([[-1], [1]])
     wider = {
         name: ends + outward * (0.03 * (ends[1] - ends[0]) + shot.slack)
@@ -46,7 +45,7 @@ def _verdict(claim: Claim, proved: ProvedPiece, effort: Effort) -> str:
     return "proved" if holds.all() and wanted in (None, stability) else "unknown"
 
 
-class _Truncation:
+class Truncation:
     """The zero of F_M beside each piece's solution."""
 
     def __init__(self, claim: Claim, effort: Effort) -> None:
@@ -67,43 +66,6 @@ class _Truncation:
         return existence_box(self.equations, zero, linear, (aim.lower, aim.upper), floor, self.effort)
 
 
-@dataclass
-class _Hint:
-    """What a piece hands on to its halves."""
-
-    loop: Loop
-    prover: Prover | None = None
-    guess: Guess | None = None
-
-
-def _prove_piece(
-    claim: Claim, lower: Floats, upper: Floats, hint: _Hint, effort: Effort
-) -> tuple[ProvedPiece | None, _Hint]:
-    """With the plan of a larger piece for as long as that fits the centre, since pieces of one plan join easily."""
-    if hint.prover and hint.guess:
-        proved, guess = hint.prover.attempt(lower, upper, hint.guess)
-        if guess or not hint.loop.simulator.switches:
-            return proved, replace(hint, guess=guess or hint.guess)
-    centre = midpoints(lower, upper)
-    loop = hint.loop if (hint.loop.parameters == centre).all() else hint.loop.continued(centre)
-    try:
-        return _prove_afresh(claim, loop, lower, upper, effort) if loop else (None, _Hint(hint.loop))
-    except SpreadTooFar:
-        return None, _Hint(loop or hint.loop)
-
-
-def _prove_afresh(
-    claim: Claim, loop: Loop, lower: Floats, upper: Floats, effort: Effort
-) -> tuple[ProvedPiece | None, _Hint]:
-    """Coarse steps come first, but not with ranges, where cutting those could never make up for them."""
-    for care in [Care.FULL] if claim.model.ranges else Care:
-        prover = Prover(claim, loop, (lower, upper), effort, care)
-        proved, guess = prover.attempt(lower, upper, prover.first_guess)
-        if not prover.layout.is_coarse or (proved and proved.spectrum.stability != "unknown"):
-            break
-    return proved, _Hint(loop, prover, guess or prover.first_guess)
-
-
 def _why_not(loop: Loop, prover: Prover | None) -> str:
     """Of a solution without ranges."""
     if loop.simulator.switches and prover and prover.failure:
@@ -111,12 +73,33 @@ def _why_not(loop: Loop, prover: Prover | None) -> str:
     return "it may not be isolated, or have a multiplier at or very near 1"
 
 
+def written(
+    claim: Claim, pieces: list[ProvedPiece], truncation: Truncation | None, boxes: list[Any], effort: Effort
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The entry of `orbits` and its evidence. `boxes` hold the zeros of F_M."""
+    entry, plan = entry_json(claim, pieces), pieces[0].aim.plan
+    listed = [
+        piece.json() | ({} if piece.aim.plan == plan else {"plan": plan_json(piece.aim.plan)}) for piece in pieces
+    ]
+    evidence: dict[str, Any] = {"plan": plan_json(plan), "pieces": listed}
+    if truncation:
+        zeros = np.array(boxes)
+        least, most = rule.distances(effort.exact, (zeros[:, 0], zeros[:, 1]), branch_of(pieces).starts)
+        room = 1e-12 * pieces[0].scale.max() + 0.03 * (most - least)
+        entry["zero"] = box_json(claim.model.states, zeros[:, 0].min(0), zeros[:, 1].max(0))
+        entry["truncation_error"] = interval_json(max(least - room, 0.0), most + room)
+        evidence["form"] = truncation.form
+        for piece, zero in zip(listed, zeros, strict=True):
+            piece["zero"] = floats_text(zero)
+    return entry, evidence
+
+
 def prove_branch(
     claim: Claim, loop: Loop, effort: Effort
 ) -> tuple[str, dict[str, Any], dict[str, Any], list[ProvedPiece]]:
     """The verdict on the claim's demands, the entry of `orbits`, its evidence, and the pieces."""
     model, ranges = claim.model, Region.of(claim.model.ranges).outer(effort.exact)
-    truncation = _Truncation(claim, effort) if claim.order else None
+    truncation = Truncation(claim, effort) if claim.order else None
     start = point_text(model.states, loop.nodes[0])
     if (time := loop.grazing_time()) is not None:
         raise Undecided(
@@ -124,9 +107,9 @@ def prove_branch(
             "is not smooth there; move the threshold a little"
         )
 
-    def attempt(lower: Floats, upper: Floats, hint: _Hint) -> tuple[tuple | None, _Hint]:
-        proved, hint = _prove_piece(claim, lower, upper, hint, effort)
-        verdict = _verdict(claim, proved, effort) if proved else None
+    def attempt(lower: Floats, upper: Floats, hint: Hint) -> tuple[tuple | None, Hint]:
+        proved, hint = prove_piece(claim, lower, upper, hint, effort)
+        verdict = verdict_on(claim, proved, effort) if proved else None
         zero = truncation.box(proved) if truncation and proved else None
         if model.ranges:
             if verdict == "refuted":
@@ -154,28 +137,15 @@ def prove_branch(
             )
         return (proved, verdict, zero), hint
 
-    tree, outcomes = partition(model, effort, attempt, _Hint(loop))
+    tree, outcomes = partition(model, effort, attempt, Hint(loop))
     pieces = [proved for proved, _, _ in outcomes]
     if len({piece.shot.switchings.shape for piece in pieces}) > 1:
         raise Undecided("the number of switchings varies over the ranges; narrow them")
-    entry, plan = entry_json(claim, pieces), pieces[0].aim.plan
-    listed = [
-        piece.json() | ({} if piece.aim.plan == plan else {"plan": plan_json(piece.aim.plan)}) for piece in pieces
-    ]
-    evidence: dict[str, Any] = {"plan": plan_json(plan), "partition": tree, "pieces": listed}
-    if truncation:
-        zeros = np.array([zero for _, _, zero in outcomes])
-        least, most = rule.distances(effort.exact, (zeros[:, 0], zeros[:, 1]), branch_of(pieces).starts)
-        room = 1e-12 * pieces[0].scale.max() + 0.03 * (most - least)
-        entry["zero"] = box_json(model.states, zeros[:, 0].min(0), zeros[:, 1].max(0))
-        entry["truncation_error"] = interval_json(max(least - room, 0.0), most + room)
-        evidence["form"] = truncation.form
-        for piece, zero in zip(listed, zeros, strict=True):
-            piece["zero"] = floats_text(zero)
-    return outcomes[0][1], entry, evidence, pieces
+    entry, evidence = written(claim, pieces, truncation, [zero for _, _, zero in outcomes], effort)
+    return outcomes[0][1], entry, evidence | {"partition": tree}, pieces
 
 
-def _promising_first(claim: Claim, loops: Iterator[Loop]) -> Iterator[Loop]:
+def promising_first(claim: Claim, loops: Iterator[Loop]) -> Iterator[Loop]:
     """Those that seem to have the wrong stability, or a shorter period, wait until no other turns up."""
     waiting = []
     for loop in loops:
@@ -193,7 +163,7 @@ def find(claim: Claim, effort: Effort) -> Finding:
     refutation, undecided = None, None
     effort.progress("looking for a periodic solution", 0.0)
     # The claim is that such a solution exists, so one that breaks a demand counts only if no other turns up.
-    for loop in itertools.islice(_promising_first(claim, starts.candidates()), _MOST_CANDIDATES):
+    for loop in itertools.islice(promising_first(claim, starts.candidates()), MOST_CANDIDATES):
         try:
             verdict, entry, evidence, _ = prove_branch(claim, loop, effort)
         except Undecided as error:
