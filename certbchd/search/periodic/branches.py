@@ -124,7 +124,6 @@ class Prover:
 
     def prove(self, guess: Guess, piece: Boxes) -> ProvedPiece | None:
         radii = np.broadcast_to((1e-8 if len(piece[0]) else 1e-11) * self.scale, guess.nodes.shape)
-        # Over ranges, wider boxes mean larger errors, so each node's radii keep close to its own errors.
         share = 0.9 if len(piece[0]) else 0.6
         for tries in range(6):
             aim = Aim(*piece, self.plan, guess.nodes, guess.drifts, shortened(radii, 2), guess.anchors, guess.curves)
@@ -145,9 +144,9 @@ class Prover:
                 break
             if not len(piece[0]):
                 radii = np.maximum(aim.radii, 3 * errors.max(0))
-            elif tries and (errors / aim.radii).max() > (1.3, 1.1, 1.05, 1.0, 1.0)[tries - 1] and (errors > 1e-3 * self.scale).any():
-                break
-            else:
+            elif tries and (errors > np.maximum((1 + 0.3 / tries**2) * aim.radii, 1e-3 * self.scale)).any():
+                break  # the errors outgrow the boxes
+            else:  # over ranges, wider boxes mean larger errors, so each node's radii keep close to its own errors
                 radii = np.maximum(aim.radii, (1.35 if tries else 2.2) * (errors + 0.1 * errors.max(0)))
         return None
 
