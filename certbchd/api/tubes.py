@@ -10,7 +10,8 @@ from ..checker.evidence import Node
 from ..checker.periodic.branch import read_aim
 from ..checker.periodic.course import Stretch
 from ..checker.periodic.extremes import Cells, Family, sweep, times_in_mode
-from ..checker.periodic.shooting import Shot, shooting_for
+from ..checker.periodic.optimum import design_box
+from ..checker.periodic.shooting import Aim, Shot, shooting_for
 from ..checker.tree import pieces
 from ..core.algebra.expression import ONE, ZERO, substitute
 from ..core.algebra.tape import Tape
@@ -18,7 +19,8 @@ from ..core.arithmetic import Floats, Intervals, back_end
 from ..core.errors import InputError
 from ..core.flow.plans import enclosed
 from ..core.flow.steps import CLOCK
-from ..core.problem.claims import Claim, read_single_claim
+from ..core.numbers import read_number
+from ..core.problem.claims import KEYS, Claim, read_single_claim
 from ..core.problem.domain import enclose
 from ..core.problem.model import Model, at_parameters
 from ..core.problem.region import Region
@@ -38,13 +40,30 @@ class Arc(NamedTuple):
 
 
 def subject(result: Record) -> Claim:
-    """The claim that the evidence is about: for a refutation, at the parameters' values that it names."""
+    """The claim that the evidence is about: for a refutation or a design, at the parameters' values that it names."""
     claim = checked_claim(result)
-    return (
-        read_single_claim(at_parameters(claim.tables, result.result["parameters"]))
-        if "parameters" in result.result
-        else claim
-    )
+    if "parameters" not in result.result:
+        return claim
+    tables = at_parameters(claim.tables, result.result["parameters"])
+    if claim.kind == "optimum":
+        keys = {key: value for key, value in tables["claims"][claim.name].items() if key in KEYS["orbit"][1]}
+        tables["claims"] = {claim.name: {"kind": "orbit", **keys}}
+    return read_single_claim(tables)
+
+
+def aims_of(result: Record, index: int) -> tuple[Claim, list[Aim]]:
+    """The evidence for one periodic solution on each of its pieces, and the claim whose ranges they are pieces of."""
+    claim, evidence = subject(result), Node(checked_document(result)["evidence"], "evidence")
+    if result.kind == "optimum":
+        claim, design = checked_claim(result), evidence["design"]
+        box = design_box([read_number(value) for value in result.result["parameters"].values()])
+        return claim, [read_aim(claim, design["plan"], *box, design["pieces"].items()[0])]
+    context, aims = Context(back_end("arb", evidence["precision"].value)), []
+    evidence = evidence["orbits"].items()[index] if result.kind == "attraction" else evidence
+    for low, high, piece in pieces(Region.of(claim.model.ranges), evidence, context):
+        piece = piece["orbits"].items()[index] if result.kind == "orbits" else piece
+        aims.append(read_aim(claim, (piece if result.kind == "orbits" else evidence)["plan"], low, high, piece))
+    return claim, aims
 
 
 def orbit_tube(result: Record, intervals: int, index: int) -> tuple[Floats, Floats, Floats]:
@@ -68,21 +87,17 @@ def orbit_arcs(result: Record, intervals: int, index: int) -> tuple[Floats, list
     if not (isinstance(intervals, Integral) and 1 <= intervals <= 100_000):
         raise InputError(f"intervals: expected a whole number from 1 to 100,000, not {intervals!r}")
     intervals = int(intervals)
-    claim, evidence = subject(result), Node(checked_document(result)["evidence"], "evidence")
-    model, arithmetic, shooting = claim.model, back_end("arb", evidence["precision"].value), shooting_for(claim)
-    evidence = evidence["orbits"].items()[index] if result.kind == "attraction" else evidence
+    (claim, aims), model = aims_of(result, index), subject(result).model
+    arithmetic, shooting = back_end("arb", checked_document(result)["evidence"]["precision"]), shooting_for(claim)
     period = enclose(arithmetic, [ONE if model.period.expr.variables else model.period.expr])
     times = np.linspace(0, claim.periods * period.middle()[0], intervals + 1)
     shares = arithmetic.boxes(times[:-1], times[1:]) / period
     parts: dict[tuple[int, int], list[tuple[np.ndarray, Floats, Floats]]] = {}
-    every = list(pieces(Region.of(model.ranges), evidence, Context(arithmetic)))
-    for low, high, piece in every:
-        piece = piece["orbits"].items()[index] if result.kind == "orbits" else piece
-        aim = read_aim(claim, (piece if result.kind == "orbits" else evidence)["plan"], low, high, piece)
+    for aim in aims:
         shot = shooting.shoot(arithmetic, aim, with_extremes=False)
         assert isinstance(shot, Shot), "the certificate was checked"
         family = Family(arithmetic.boxes(*shot.errors) + aim.nodes, aim.drifts, aim.centre, aim.offsets(arithmetic))
-        families = _slices(model, family, _SLICES // len(every))
+        families = _slices(model, family, _SLICES // len(aims))
         course = aim.course(shooting.automaton, arithmetic)
         for position, stretch in enumerate(course.stretches):
             # The last time is rounded, and may lie just inside the next round of the solution.

@@ -10,12 +10,13 @@ from matplotlib.figure import Figure
 from ..api.records import Record
 from ..core.errors import InputError
 from ..core.problem.reading import choice
-from . import ceiling_view, orbit_views, region_views, time_view
+from . import ceiling_view, objective_view, orbit_views, region_views, time_view
 from .canvas import STYLE, Picture, legible
 from .leaves import leaves_of
 from .scene import Scene
 
 VIEWS: dict[str, Callable[[Any, Scene], None]] = {
+    "objective": objective_view.draw_objective,
     "subdivision": region_views.draw_subdivision,
     "portrait": region_views.draw_portrait,
     "time": time_view.draw_time,
@@ -32,10 +33,11 @@ def _possible_views(scene: Scene) -> list[str]:
         return ["slack" if scene.result.verdict == "proved" else "subdivision"]
     has_orbit = bool(scene.orbits)
     possible = {
+        "objective": scene.result.kind == "optimum",
         "subdivision": scene.has_box,
         "time": has_orbit,
         "orbit": has_orbit and len(scene.model.states) > 1,
-        "portrait": scene.claim.kind != "inequality",
+        "portrait": scene.claim.kind not in ("inequality", "optimum"),
         "multipliers": has_orbit,
         "error": len(scene.orbits) == 1 and scene.claim.periods == 1 and not scene.model.extras,
     }
@@ -47,7 +49,7 @@ def _default_views(scene: Scene) -> list[str]:
     unasked = {
         "portrait": bool(scene.orbits) and not claim.order,
         "orbit": bool(claim.order),  # the portrait holds it
-        "error": claim.kind != "orbit" or len(scene.model.modes) == 1,
+        "error": scene.result.kind != "orbit" or len(scene.model.modes) == 1,
     }
     return [view for view in _possible_views(scene) if not unasked.get(view)]
 

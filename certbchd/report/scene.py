@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..api.records import Record, checked_document
-from ..api.tubes import Arc, joined, orbit_arcs, subject
+from ..api.records import Record, checked_claim, checked_document
+from ..api.tubes import Arc, aims_of, joined, orbit_arcs, subject
 from ..checker.evidence import Node
 from ..core.algebra.expression import Expr
 from ..core.arithmetic import Floats, back_end
@@ -42,8 +42,9 @@ class Scene:
         self.model, self.evidence = self.claim.model, Node(checked_document(result)["evidence"], "evidence")
         self.arithmetic = back_end("arb", self.evidence["precision"].value)
         self.orbits: list[dict[str, Any]] = result.result.get("orbits", [])
-        self.has_box = self.claim.kind != "orbit"
+        self.has_box = self.claim.kind not in ("orbit", "optimum")
         self.names = self.claim.region.names if self.has_box else self.model.names
+        self.design_axes: list[str] = []  # the ranges in which an optimum is drawn
         self.chosen = self._read_axes(axes)
 
     def _read_axes(self, axes: Sequence[str] | None) -> list[int]:
@@ -51,6 +52,9 @@ class Scene:
             return []
         if not isinstance(axes, (tuple, list)) or len(axes) != 2 or str(axes[0]) == str(axes[1]):
             raise InputError(f"axes: expected two different variables, not {shown(axes)}")
+        if self.result.kind == "optimum" and set(map(str, axes)) <= set(checked_claim(self.result).model.ranged):
+            self.design_axes = [str(name) for name in axes]
+            return []
         known = self.names if self.has_box else self.model.states
         for name in map(str, axes):
             if name not in known:
@@ -162,8 +166,7 @@ class Scene:
     @cached_property
     def arcs(self) -> list[tuple[Floats, list[Arc]]]:
         """The times and smooth arcs of the first solutions. Their cost grows with the pieces."""
-        is_nested = self.claim.kind == "attraction"
-        pieces = len((self.evidence["orbits"].items()[0] if is_nested else self.evidence)["pieces"].items())
+        pieces = len(aims_of(self.result, 0)[1])
         count = min(len(self.orbits), MOST_ORBITS)
         legs, intervals = self.claim.periods * len(self.model.phases), int(np.clip(1600 // (pieces * count), 40, 400))
         found = [orbit_arcs(self.result, intervals, index) for index in range(count)]
