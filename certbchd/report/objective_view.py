@@ -95,7 +95,7 @@ def draw_objective(ax: Axes, scene: Scene) -> None:
         _draw_chart(ax, found, plane, bool(claim.maximize), label)
     set_window(ax, lower, np.maximum(upper, np.nextafter(lower, np.inf)))
     if design := result.get("parameters"):
-        mark = [*(ends(design[names[k]])[0] for k in plane), np.mean(ends(result["value"]))][:2]
+        mark = [*(ends(design[names[k]])[0] for k in plane), sum(ends(result["value"])) / 2][:2]
         ax.plot(*mark, "*", color=RED, markeredgecolor=INK, markersize=11, label="design", clip_on=False, zorder=5)
     note = f"best at {values_text(design)}" if design else "no value meets the constraints"
     set_title(ax, "Objective", note, "other ranges projected" * (len(names) > 2))

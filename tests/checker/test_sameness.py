@@ -72,6 +72,7 @@ def test_every_field_is_compared():
     claim = replace(claim, order=2, count=1, Q=((formula,),), beta=formula, bound=formula, stable=True)
     spans = (("u", claim.region.spans[0]),)
     claim = replace(claim, operation=Operation(claim.model.modes[0], spans, formula, (Given("u", formula, formula),)))
+    claim = replace(claim, maximize=formula, minimize=formula, tolerance=formula)
     found = dict(changes(claim, "claim"))
     assert len(found) > 130 and difference(claim, claim) is None
     assert [place for place, other in found.items() if difference(claim, other) is None] == []

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -62,21 +63,31 @@ class Branch:
         The pieces may jut out of the ranges, and a join out there would connect nothing within them.
         """
         (all_lower, all_upper), (least, most) = self.pieces, Region.of(claim.model.ranges).inner(arithmetic)
-        reached, waiting = [0], np.arange(len(self.aims)) > 0
-        for piece in reached:
+        groups = np.arange(len(self.aims))  # pieces that are linked so far have the same number
+        for tightly, piece in product((False, True), range(len(self.aims))):
             lower = np.maximum(all_lower, np.maximum(all_lower[piece], least))
             upper = np.minimum(all_upper, np.minimum(all_upper[piece], most))
-            for other in np.flatnonzero(waiting & (lower <= upper).all(1)).tolist():
-                if self._agree(claim, piece, other, midpoints(lower[other], upper[other]), arithmetic):
-                    reached.append(other)
-                    waiting[other] = False
-        return not waiting.any()
+            for other in np.flatnonzero((lower <= upper).all(1)).tolist():
+                shared, is_apart = midpoints(lower[other], upper[other]), groups[other] != groups[piece]
+                if is_apart and self._agree(claim, piece, other, shared, tightly, arithmetic):
+                    groups[groups == groups[other]] = groups[piece]
+            if (groups == groups[0]).all():
+                return True
+        return False
 
-    def _agree(self, claim: Claim, piece: int, other: int, shared: Floats, arithmetic: Arithmetic) -> bool:
+    def _agree(
+        self, claim: Claim, piece: int, other: int, shared: Floats, tightly: bool, arithmetic: Arithmetic
+    ) -> bool:
+        """To compare `tightly` takes new shots."""
         first, second = ((self.aims[index], self.shots[index]) for index in (piece, other))
-        if first[0].plan == second[0].plan and first[0].nodes.shape == second[0].nodes.shape:
-            return _lies_in(*first, second[0], shared, arithmetic) or _lies_in(*second, first[0], shared, arithmetic)
         shooting = shooting_for(claim)
+        if first[0].plan == second[0].plan and first[0].nodes.shape == second[0].nodes.shape:
+            if _lies_in(*first, second[0], shared, arithmetic) or _lies_in(*second, first[0], shared, arithmetic):
+                return True
+            narrow = _at_value(shooting, first[0], shared, arithmetic) if tightly else None
+            return bool(narrow and _lies_in(*narrow, second[0], shared, arithmetic))
+        if not tightly:
+            return False
         narrow, other_narrow = (_at_value(shooting, aim, shared, arithmetic) for aim, _ in (first, second))
         return bool(narrow and other_narrow and _follows(narrow[1].start, *other_narrow, arithmetic))
 

@@ -119,8 +119,12 @@ class Automaton:
     def meeting(self, mode: Mode, wall: int) -> Instant:
         """Until now the solution was in the mode, so it is past none of the mode's surfaces."""
         inside = {surface: (side, 0) for surface, side in mode.sides.items()}
-        allowed = tuple((inside | {surface_of(mode.walls[wall])[0]: (0,)}).items())
-        return self.once(Instant, self, mode.regime, mode.held, variable(CLOCK), False, allowed)
+        allowed: dict[Expr, tuple[int, ...]] = {**inside, surface_of(mode.walls[wall])[0]: (0,)}
+        for surface, signs in list(allowed.items()):  # the instant asks about them with the held values put in
+            known, orientation = surface_of(substitute([surface], dict(mode.held))[0])
+            if known not in allowed or signs == (0,):
+                allowed[known] = tuple(orientation * sign for sign in signs)
+        return self.once(Instant, self, mode.regime, mode.held, variable(CLOCK), False, tuple(allowed.items()))
 
 
 class Instant:

@@ -34,6 +34,7 @@ _DEFAULT_TOLERANCE = 1e-4  # of the value's size
 _GAP = 0.6  # of the tolerance; the rest is for rounding the design and the value
 _MOST_PIECES, _FINEST_UNPROVED, _FINEST = 50_000, 2.0**-16, 2.0**-44
 _MOST_ROUNDINGS = 8
+_PIECE_COST = 50_000  # operations that its bounds and extremes are worth, beyond its steps
 
 
 class TooCoarse(Exception):
@@ -111,9 +112,14 @@ class _Search:
         done = 0.0
         while waiting:
             piece = waiting.pop()
+            self.effort.context(_PIECE_COST)
             piece.proved, piece.hint = prove_piece(self.claim, piece.lower, piece.upper, piece.hint, self.effort)
             if not piece.proved:
-                waiting += self._split(piece)
+                # Outward from the last solution found, so that a failure is met where the branch ends.
+                known = (piece.hint.guess or piece.hint.loop).parameters
+                waiting += sorted(
+                    self._split(piece), key=lambda half: -np.abs(half.lower + half.upper - 2 * known).sum()
+                )
                 continue
             piece.prospect = first_look(self.claim, piece.proved)
             self.leaves.append(piece)

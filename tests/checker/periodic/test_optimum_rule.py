@@ -65,7 +65,7 @@ def test_ends_minima_corners_and_suprema(claim, truth, design):
 
 
 def test_the_default_tolerance_follows_the_size():
-    tables = altered(lag(maximize="1000*m*(1 - d)"), {"claim.tolerance": DELETE})
+    tables = altered(lag(maximize="1000*m*(1 - d)"), {"claims.c.tolerance": DELETE})
     assert holds(genuine(tables), 250, "0.025")
 
 
@@ -149,7 +149,7 @@ def test_the_bound_of_a_poorer_branch_does_not_pass_for_that_of_a_better_one():
 
 
 def test_a_fold_and_an_unbounded_objective_are_unknown():
-    folded = search(altered(bistable(maximize="m", near={"x": -1}), {"problem.parameters.p": ["0.3", "0.4"]}))
+    folded = search(altered(bistable(maximize="m", near={"x": "-0.7"}), {"parameters.p": ["0.3", "0.4"]}))
     assert folded.verdict == "unknown" and "near p = 0.38" in folded.reason
     unbounded = search(lag(maximize="1/(d - 0.5)^2"))
     assert unbounded.verdict == "unknown" and "unbounded near d = 0.5" in unbounded.reason

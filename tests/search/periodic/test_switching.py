@@ -155,6 +155,18 @@ def test_attraction_from_starts_that_graze_a_corner():
     assert cb.prove(system, cb.Attraction(box={"x": [-9, 9]}), arithmetic="binary64").verdict == "proved"
 
 
+def test_a_surface_may_use_a_state_that_an_event_has_set():
+    """x rises at the rate 1 and passes 1/4, where the level m goes from 5 to 1/2. Above m it rises at the rate 2."""
+    tables = problem(
+        "orbit", {"x": "if(x > m, 2, 1)", "m": "0"}, schedule={"period": 1, "jumps": [{"x": "0", "m": "5"}]},
+        highest={"top": "x"}, near={"x": 0, "m": 5},
+    ) | {"events": {"lower": {"when": "x >= 1/4", "set": {"m": "1/2"}}}}  # fmt: skip
+    entry = entry_of(tables)
+    assert_near(entry["highest"]["top"], 1.5)
+    for time, truth in zip(entry["switchings"], (0.25, 0.5), strict=True):
+        assert_near(time, truth)
+
+
 def test_all_orbits_of_a_switching_model():
     model = comparator(np.random.default_rng(0))
     system = cb.System(model.dynamics, schedule=cb.Schedule(**model.schedule))
