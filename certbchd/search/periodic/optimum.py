@@ -87,7 +87,8 @@ class _Search:
                 f"the branch cannot be followed near {self._place(piece)}, where it may fold, meet another or change "
                 "its switchings; narrow the range to one side of that"
             )
-        if axis < 0 or lengths[axis] < _FINEST or len(self.leaves) > _MOST_PIECES:
+        finest = _FINEST if piece.prospect.bound < np.inf else _FINEST_UNPROVED
+        if axis < 0 or lengths[axis] < finest or len(self.leaves) > _MOST_PIECES:
             raise Undecided(self._stalled(piece))
         cut = float(cut_points(piece.lower[axis : axis + 1], piece.upper[axis : axis + 1])[0])
         is_cut = np.arange(len(lengths)) == axis
@@ -185,12 +186,13 @@ class _Search:
             )
             unseen = [leaf for leaf in leaves if not leaf.prospect.is_complete]
             if not unseen:
-                return leaves
+                return [leaf for leaf in leaves if leaf.prospect.bound == np.inf][-2:] or leaves  # a pole comes first
             for leaf in unseen[: max(16, len(unseen) // 4)]:
                 assert leaf.proved
                 self.effort.progress("narrowing the optimum", 0.0)
                 leaf.prospect = close_look(self.claim, leaf.proved, leaf.prospect, self.effort)
-            self._improve(leaves)
+            if all(leaf.prospect.bound < np.inf for leaf in leaves):
+                self._improve(leaves)
 
     def run(self) -> Finding:
         self._prove([self.root], "searching the ranges")
