@@ -13,6 +13,7 @@ import numpy as np
 
 from ..checker.certificate import read_claim
 from ..checker.evidence import Node
+from ..core.errors import Rejected
 from . import contraction, pointwise, zeros
 from .logic import Proved, Work
 from .page import comment, listed
@@ -70,7 +71,10 @@ def coq_file(document: dict[str, Any]) -> str:
     (build, parts), evidence = _KINDS[claim.kind][verdict], Node(document["evidence"], "evidence")
     with _deep_terms(), np.errstate(all="ignore"):
         work = Work(claim, Node(document["result"], "result"), evidence, max(evidence["precision"].value, _LEAST_BITS))
-        theorem = build(work)
+        try:
+            theorem = build(work)
+        except Rejected as error:
+            raise Unsupported(f"its evidence is of a shape that only the checker reads ({error})") from None
     name = "refutation" if verdict == "refuted" else "claim"
     about = f"The claim '{claim.name}', of the kind {claim.kind}, is {verdict}."
     reading = _READING.get(claim.kind, "")

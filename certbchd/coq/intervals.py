@@ -9,6 +9,7 @@ from typing import Any
 from flint import fmpq
 from mpmath import libmp as mp
 
+from .polynomials import expanded
 from .terms import Fact, Term, nodes
 
 SPARE_BITS = 16  # which Coq gets beyond ours
@@ -101,7 +102,9 @@ class Rehearsal:
         """The library's `plain`, for a fact about constants."""
         if (value := fact.gap.rational) is not None:
             return _related(fact.relation, value, value)
-        return has_sign(fact.relation, self.constant(fact.gap))
+        if has_sign(fact.relation, self.constant(fact.gap)):
+            return True
+        return _related(fact.relation, 0, 0) and expanded(fact.gap).rational == 0
 
     def _step(self, node: Term, args: list[Interval]) -> Interval:
         if not args:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import cast
 
@@ -12,8 +13,14 @@ from ..checker.regions import invariance
 from .cutting import Hint
 from .fields import Field, coordinates
 from .logic import Proved, Region, Witness, Work, all_of, enclosed, everywhere, smoothness
-from .page import NOUGHT, Line, Said, difference, needs_of
-from .terms import ZERO, Fact, Term, Unsupported, along, derivative, total
+from .page import NOUGHT, Line, Said, difference, listed, needs_of
+from .polynomials import cancelled, expanded
+from .terms import ONE, ZERO, Fact, Term, Unsupported, along, derivative, total
+
+
+def _witness(work: Work) -> Witness:
+    """An irrational one stands in the evidence, as the result has only a box round it."""
+    return Witness(work, work.evidence["point"] if "point" in work.evidence.value else work.result["witness"])
 
 
 def inequality_proved(work: Work) -> Proved:
@@ -23,7 +30,7 @@ def inequality_proved(work: Work) -> Proved:
 
 
 def inequality_refuted(work: Work) -> Proved:
-    lines, witness = work.page.inequalities(work.entry["statement"], work.values), Witness(work, work.result["witness"])
+    lines, witness = work.page.inequalities(work.entry["statement"], work.values), _witness(work)
     for line in lines[:-1]:
         try:
             return witness.in_region(needs_of(lines), [witness.deny(line)])
@@ -48,8 +55,19 @@ class Quantity:
 
 
 def _quantity(work: Work, text: str, term: Term, rule: str) -> Quantity:
-    t = work.script.whole(term)
-    equals = work.script.lemma(f"forall x, regular guard_terms x -> {text} x = eval {t} x", f"{rule} {t} _")
+    script = work.script
+
+    def equal_to(term: Term, rule: str) -> str:
+        t = script.whole(term)
+        return script.lemma(f"forall x, regular guard_terms x -> {text} x = eval {t} x", f"{rule} {t} _")
+
+    equals = equal_to(term, rule)
+    with suppress(Unsupported):  # too large to multiply out
+        term, pairs = cancelled(term)
+        if pairs:
+            script.differentiated(ONE / u for _, u in pairs)
+            multiples = listed(f"({script.whole(q)}, {script.whole(u)})" for q, u in pairs)
+            equals = equal_to(term, f"cancelled_form guard_terms {equals} {multiples}")
     return Quantity(work, text, term, equals)
 
 
@@ -73,7 +91,7 @@ def divergence_proved(work: Work) -> Proved:
 
 
 def divergence_refuted(work: Work) -> Proved:
-    (quantity, needs), witness = _divergence(work), Witness(work, work.result["witness"])
+    (quantity, needs), witness = _divergence(work), _witness(work)
     line = Line("AtMost", *(NOUGHT, quantity.said)[:: 1 if work.claim.sign == "negative" else -1])
     return witness.in_region(needs, [quantity.compared(line, witness, witness.proof_of)])
 
@@ -104,6 +122,14 @@ def _inward(work: Work, field: Field, wall: int) -> tuple[Quantity, Line]:
     return quantity, Line("Less", NOUGHT, quantity.said)
 
 
+def _weakly(work: Work, wall: int, inward: Line) -> Line:
+    """A field may run along a flat wall. For a curved one that alone would prove nothing."""
+    edge = work.where[wall - 2 * work.n]
+    if any(min(expanded(derivative(edge.fact.gap, j)).variables, default=work.n) < work.n for j in range(work.n)):
+        raise Unsupported(f"a field runs along the curved edge of {edge.text}, which takes more than its inequality")
+    return inward._replace(relation="AtMost")
+
+
 def invariance_proved(work: Work) -> Proved:
     fields, goals = work.fields.distinct(), invariance.goals(work.claim)
     covers = work.evidence["covers"].items()[-len(goals) :]
@@ -112,6 +138,9 @@ def invariance_proved(work: Work) -> Proved:
         for (mode, wall, goal), cover in zip(goals, covers, strict=True)
     }
     inward = {wall: [_inward(work, field, wall) for field in fields] for _, wall, _ in goals}
+    for (_, wall, _), cover in zip(goals, covers, strict=True):
+        if cover.value.get("instead") == "along":
+            inward[wall] = [(quantity, _weakly(work, wall, line)) for quantity, line in inward[wall]]
     # The edge of an open region lies outside it, so the inequalities are about its closure.
     work.where = [line._replace(relation="AtMost") for line in work.where]
 
@@ -127,7 +156,7 @@ def invariance_proved(work: Work) -> Proved:
             for wall in range(2 * work.n)
         ]
         edges = [
-            region.assuming(line._replace(relation="Equal"), partial(at_wall, wall))
+            region.assuming(Line("Equal", line.right, line.left), partial(at_wall, wall))
             for wall, line in enumerate(work.where, 2 * work.n)
             if wall in inward
         ]

@@ -104,4 +104,15 @@ def divided(term: Term, divisor: Term) -> tuple[Term, Term]:
     return ring.term(quotient), ring.term(remainder)
 
 
+def cancelled(term: Term) -> tuple[Term, list[tuple[Term, Term]]]:
+    """A shorter term, and the pairs (q, u) whose q·(u·(1/u) − 1) make up the difference."""
+    result, pairs = expanded(term), []
+    for node in nodes([result], lambda node: not node.is_atom):
+        if node.op == "Inv" and node.variables:
+            quotient, remainder = divided(result, node.args[0] * node - ONE)
+            if remainder.size < min(result.size, term.size):
+                result, pairs = remainder, [*pairs, (quotient, node.args[0])]
+    return (result, pairs) if pairs else (term, [])
+
+
 FORMS: dict[str, Callable[[Term], Term]] = {"typed": lambda term: term, "expanded": expanded, "factored": factored}

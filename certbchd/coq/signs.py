@@ -11,7 +11,7 @@ from flint import fmpq
 
 from .cutting import Hint, Open, affordable, cover, in_some_form, leaves
 from .intervals import Rehearsal, has_sign, negative, rationals
-from .polynomials import FORMS, divided, factored
+from .polynomials import FORMS, divided, expanded, factored
 from .rows import Bounds, Box, Centre, Mixture, Rows, as_floats, middle, rounded, short
 from .terms import ONE, Fact, Term, Unsupported, number, variable
 
@@ -130,11 +130,12 @@ class _Products:
     """Writes a goal that is 0 on an edge as a sum of products, whose factors are facts or are not negative."""
 
     def __init__(self, spans: Spans, facts: Sequence[Fact], root: Box, rehearsal: Rehearsal) -> None:
-        self.spans, self.facts, self.root = spans, facts, root
+        self.facts, self.root = facts, root
         faces = [gap for j, (low, high) in enumerate(spans) for gap in (variable(j) - low, high - variable(j))]
         self.gaps = [*(fact.gap for fact in facts), *faces]
         self.enclosure: Callable[[Term], Any] = cache(lambda term: rehearsal.enclosures([term]))
         self.divided, self.factored = cache(divided), cache(factored)
+        self.cancel = cache(lambda a, b: expanded(a + b).rational == 0)
 
     def attempt(self, bounds: Bounds) -> Exact | None:
         if self.facts[0].relation != "Less" or self.gaps[0].size > _LARGEST_EXACT:
@@ -154,20 +155,19 @@ class _Products:
             if quotient.rational == 0:
                 continue
             if (rest := self._sum(remainder, [edge for edge in edges if edge != k], bounds, divisions - 1)) is not None:
-                if on_face := self._on_face(quotient, k, bounds):
-                    return rest + on_face
+                if on_edge := self._on_edge(quotient, k, bounds):
+                    return rest + on_edge
                 if (multiples := self._sum(quotient, edges, bounds, divisions - 1)) is not None:
                     return rest + [([k, *factors], factor) for factors, factor in multiples]
         return None
 
-    def _on_face(self, quotient: Term, k: int, bounds: Bounds) -> list[Product]:
-        """For a variable with one value, (x − e)·q = (x − e)·(q + c) + (e − x)·c."""
-        j, is_upper = divmod(k - len(self.facts), 2)
-        enclosure = self.enclosure(quotient)(bounds.sides)[0]
-        if j < 0 or is_upper or self.spans[j][0] is not self.spans[j][1] or enclosure is None:
+    def _on_edge(self, quotient: Term, k: int, bounds: Bounds) -> list[Product]:
+        """Where both h and −h are facts, the quotient's sign does not matter: h·q = h·(q + c) + (−h)·c."""
+        opposite = next((m for m, gap in enumerate(self.gaps) if m and self.cancel(gap, self.gaps[k])), None)
+        if opposite is None or (enclosure := self.enclosure(quotient)(bounds.sides)[0]) is None:
             return []
         c = number(fmpq(2 * abs(rationals(enclosure)[0]).ceil() + 1))
-        return [([k], quotient + c), ([k + 1], c)]
+        return [([k], quotient + c), ([opposite], c)]
 
 
 def refute(spans: Spans, facts: Sequence[Fact], hint: Hint, rehearsal: Rehearsal, what: str) -> Evidence:

@@ -136,6 +136,18 @@ Lemma along_form {X ts} : agrees X ts -> forall g t, guarded G g && same (Along 
   forall x, regular G x -> along n X (eval g) x = eval t x.
 Proof. intros A g t H x R. split_tests. rewrite <- (same_spec H0). now apply along_spec. Qed.
 
+(* Multiples of u * / u - 1 cancel. *)
+Definition Cancelling (us : list (term * term)) t :=
+  fold_right (fun e => Add (Mul (fst e) (Sub (Mul (snd e) (App Inv (snd e))) (Lit 1)))) t us.
+Lemma cancelled_form {g : point -> R} {s} : (forall x, regular G x -> g x = eval s x) -> forall us t,
+  forallb (fun e => existsb (alike (Pow (snd e) 2)) G) us && same s (Cancelling us t) = true ->
+  forall x, regular G x -> g x = eval t x.
+Proof.
+  intros E us t H x R. split_tests. rewrite E, (same_spec H0); auto. clear H0. induction us as [|[q u] us IH]; auto.
+  cbn [forallb] in H. split_tests. rewrite <- IH; auto. destruct (proj1 (existsb_exists _ _) H) as [h [Hh A]].
+  apply R in Hh. rewrite <- (alike_spec _ _ x A) in Hh. simpl in *. change (numeral 1) with 1. field. nra.
+Qed.
+
 Definition cell (rows : list (list term)) i j := item (nth i rows []) j.
 Definition table_of rows x := table (map (map (fun t => eval t x)) rows).
 Lemma table_cell rows x i j : table_of rows x i j = eval (cell rows i j) x.

@@ -156,13 +156,15 @@ Qed.
 Definition plain f :=
   match rational (gap f) with
   | Some q => compares (kind f) 0%bigQ q
-  | None => has_sign (kind f) (natural (gap f) [])
+  | None => if has_sign (kind f) (natural (gap f) [])
+    then true else compares (kind f) 0%bigQ 0%bigQ && same (gap f) (Lit 0)
   end.
 Lemma plain_spec {f} : plain f = true -> holds f origin.
 Proof.
   unfold plain. rewrite holds_gap. generalize (rational_spec (gap f) origin). destruct (rational _); intros E H.
   - rewrite E, <- value_0. exact (compares_spec H).
-  - apply (sign_spec H), natural_spec, origin_spec.
+  - destruct (has_sign _ _) eqn:S. apply (sign_spec S), natural_spec, origin_spec.
+    split_tests. rewrite (same_spec H0). apply compares_spec in H. now rewrite value_0 in H.
 Qed.
 Definition true_at xs (f : fact) := let (r, a, b) := f in plain (Fact r (put (item xs) a) (put (item xs) b)).
 Lemma at_point xs fs : forallb (true_at xs) fs = true -> all_hold fs (field_of xs origin).
