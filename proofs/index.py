@@ -14,7 +14,7 @@ README = FOLDER / "README.md"
 MARK = "<!-- index.py writes everything below this line. -->\n"
 COMMENTED_CLAIM = re.compile(r'((?:^#.*\n)+)\[claims\."?(.+?)"?\]', re.MULTILINE)
 PLACE = re.compile(r"((?:Section|Table|Figure|Theorem|Corollary) [^:]+): (.*)")
-COQ_KINDS = ("inequality", "divergence", "zeros", "contraction", "invariance")
+COQ_KINDS = ("inequality", "divergence", "zeros", "contraction", "invariance", "ceiling")
 TOO_LARGE_FOR_COQ = ("consecutive-lmi/repaired-order-4",)
 
 

@@ -12,7 +12,7 @@ from flint import fmpq, fmpq_mat
 from ..checker.evidence import Node
 from .cutting import Hint
 from .definite import congruent, diagonalising, whitening
-from .fields import Field, coordinates
+from .fields import Field
 from .intervals import Rehearsal, absolute, rationals
 from .logic import Proved, Region, Witness, Work, all_of, enclosed, everywhere, smoothness
 from .page import ATOM, Said, listed, negated, product
@@ -52,11 +52,12 @@ class _Metric:
     def __init__(self, work: Work, texts: list[list[str]]) -> None:
         # Equal entries may be typed differently, but only one of each pair is compared.
         texts = [[texts[min(i, j)][max(i, j)] for j in range(work.n)] for i in range(work.n)]
-        rows = [[work.page.formula(text, coordinates(work.claim.model.names)) for text in row] for row in texts]
+        rows = [[work.page.formula(text, work.values) for text in row] for row in texts]
         table = ";\n    ".join(listed(entry.text for entry in row) for row in rows)
-        work.page.lines.append(f"Definition metric (x : point) : array := table\n  [ {table} ].")
+        self.entries = [entry for row in rows for entry in row]
+        names = work.of_point(*self.entries)
+        work.page.lines.append(f"Definition metric (x : point) : array := {names}table\n  [ {table} ].")
         self.work, self.Q = work, [[entry.term for entry in row] for row in rows]
-        self.entries = [work.page.formula(text, work.values) for row in texts for text in row]
 
     def lyapunov(self, field: Field) -> tuple[Matrix, str]:
         """L, and a lemma that it is the first page's at regular points."""

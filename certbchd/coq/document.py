@@ -14,7 +14,7 @@ import numpy as np
 from ..checker.certificate import read_claim
 from ..checker.evidence import Node
 from ..core.errors import Rejected
-from . import contraction, pointwise, zeros
+from . import ceiling, contraction, pointwise, zeros
 from .logic import Proved, Work
 from .page import comment, listed
 from .script import Script
@@ -33,6 +33,7 @@ _KINDS: dict[str, dict[str, tuple[Callable[[Work], Proved], tuple[str, ...]]]] =
         "proved": (contraction.proved, ("matrices",)),
         "refuted": (contraction.refuted, ("matrices", "obstructions")),
     },
+    "ceiling": {"proved": (ceiling.proved, ())},
     "zeros": dict.fromkeys(("proved", "refuted"), (zeros.theorem, ("matrices", "zeros"))),
 }
 _ONLY_POINTWISE = ("invariance", "ceiling")
@@ -68,6 +69,8 @@ def coq_file(document: dict[str, Any]) -> str:
         raise Unsupported(f"the kind '{claim.kind}' is about flows; only {', '.join(_KINDS)} are exported")
     if verdict == "unknown":
         raise Unsupported("its verdict is unknown, so there is no theorem under the claim's name")
+    if verdict not in _KINDS[claim.kind]:
+        raise Unsupported(f"a {claim.kind} is refuted by a solution, and claims about flows are not exported")
     (build, parts), evidence = _KINDS[claim.kind][verdict], Node(document["evidence"], "evidence")
     with _deep_terms(), np.errstate(all="ignore"):
         work = Work(claim, Node(document["result"], "result"), evidence, max(evidence["precision"].value, _LEAST_BITS))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 from flint import fmpq
@@ -34,8 +35,6 @@ def coordinates(names: Sequence[str]) -> dict[str, Said]:
 
 class Fields:
     def __init__(self, claim: Claim, page: Page, script: Script) -> None:
-        if claim.model.extras:
-            raise Unsupported(f"the model has {' and '.join(claim.model.extras)}, and only smooth phases are exported")
         self.claim, self.page, self.script, self.n = claim, page, script, len(claim.model.states)
         self.schedule = claim.tables.get("schedule", {"period": "1"})
         self.phases = range(len(claim.model.fractions))
@@ -45,7 +44,7 @@ class Fields:
         controls = self.schedule.get("controls", {})
         return {**values, **{name: self.page.formula(texts[phase], values) for name, texts in controls.items()}}
 
-    def _rates(self, values: Values) -> list[Said]:
+    def rates(self, values: Values) -> list[Said]:
         return [self.page.formula(text, values) for text in self.claim.tables["dynamics"].values()]
 
     def _duration(self, phase: int, values: Values) -> Said:
@@ -57,30 +56,40 @@ class Fields:
         """The domain conditions of the phases' fields, at a point."""
         parts: list[Said] = []
         for phase in self.phases if phases is None else phases:
-            parts += self._rates(self._with_controls(phase, values))
+            parts += self.rates(self._with_controls(phase, values))
             parts += [self._duration(phase, values)] if self.claim.order else []
         return needs_of(parts)
 
     @cached_property
-    def modes(self) -> list[Field]:
-        page, x = self.page, coordinates(self.claim.model.names)
+    def _arguments(self) -> list[str]:
+        """Defines `dynamics`, as a function of these names."""
+        page, model = self.page, self.claim.model
         used = {name for text in self.claim.tables["dynamics"].values() for name in page.free_names(read(text))}
-        names = [name for name in (*x, *self.claim.model.controls) if name in used]
-        rates = ";\n    ".join(rate.text for rate in self._rates(page.placeholders(names)))
-        page.lines.append(
-            f"(* The rates of {', '.join(map(page.name, self.claim.model.states))}, and the mode of each phase. *)"
-        )
+        names = [name for name in (*model.names, *model.controls) if name in used]
+        rates = ";\n    ".join(rate.text for rate in self.rates(page.placeholders(names)))
+        page.lines.append(f"(* The rates of {', '.join(map(page.name, model.states))}. *)")
         page.lines.append(f"Definition dynamics{page.binders(names)} : point := vector\n  [ {rates} ].")
-        modes = []
-        for phase in self.phases:
-            values = self._with_controls(phase, x)
-            call = " ".join(["dynamics", *(values[name].at(ATOM) for name in names)])
-            page.lines.append(f"Definition mode{phase + 1} : vector_field := fun x => {call}.")
-            terms = [rate.term for rate in self._rates(values)]
-            modes.append(
-                Field(f"mode{phase + 1}", terms, f"(typed_form guard_terms {self.n} {self.script.terms(terms)})")
-            )
-        return modes
+        return names
+
+    def typed(self, name: str, values: Values) -> Field:
+        """The dynamics, with these functions of the point x for the variables and the controls."""
+        call = " ".join(["dynamics", *(values[argument].at(ATOM) for argument in self._arguments)])
+        self.page.lines.append(f"Definition {name} : vector_field := fun x => {call}.")
+        terms = [rate.term for rate in self.rates(values)]
+        return Field(name, terms, f"(typed_form guard_terms {self.n} {self.script.terms(terms)})")
+
+    @cached_property
+    def modes(self) -> list[Field]:
+        model = self.claim.model
+        if model.extras:
+            raise Unsupported(f"the model has {' and '.join(model.extras)}, and only smooth phases are exported")
+        if model.time and any(model.time in self.page.free_names(read(text)) for text in self._texts()):
+            raise Unsupported(f"its formulas name the time '{model.time}', though it cancels")
+        x = coordinates(model.names)
+        return [self.typed(f"mode{phase + 1}", self._with_controls(phase, x)) for phase in self.phases]
+
+    def _texts(self) -> list[str]:
+        return [*self.claim.tables["dynamics"].values(), *chain(*self.schedule.get("controls", {}).values())]
 
     def _field(self, name: str, terms: list[Term], rule: str) -> Field:
         ts = self.script.terms(terms)

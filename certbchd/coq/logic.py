@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -47,14 +48,21 @@ class Work:
         self.claim, self.result, self.evidence = claim, result, evidence
         self.entry, self.n = claim.tables["claims"][claim.name], len(claim.model.states)
         self.page, self.script = Page(claim.tables), Script(bits)
-        self.ends = [(self.page.formula(low.text), self.page.formula(high.text)) for low, high in claim.region.spans]
-        self.values = {name: Said(self.page.name(name), variable(j)) for j, name in enumerate(claim.region.names)}
+        spans = dict(zip(claim.region.names, claim.region.spans, strict=True))
+        spans |= dict(claim.operation.inputs if claim.operation else ())  # they are further coordinates
+        self.ends = [(self.page.formula(low.text), self.page.formula(high.text)) for low, high in spans.values()]
+        self.values = {name: Said(self.page.name(name), variable(j)) for j, name in enumerate(spans)}
         self.point = f"(vector {listed(value.text for value in self.values.values())})"
         self.where = self.page.inequalities(self.entry.get("where", []), self.values)
 
     @cached_property
     def fields(self) -> Fields:
         return Fields(self.claim, self.page, self.script)
+
+    def of_point(self, *formulas: Said) -> str:
+        """What makes formulas in the variables' names a function of the point x."""
+        words = set(re.findall(r"[\w']+", " ".join(formula.text for formula in formulas)))
+        return "".join(f"let {v.text} := x {j}%nat in " for j, v in enumerate(self.values.values()) if v.text in words)
 
     def sides(self) -> list[str]:
         return [f"{a.text} <= {x.text} <= {b.text}" for x, (a, b) in zip(self.values.values(), self.ends, strict=True)]
@@ -103,9 +111,12 @@ class Region:
         proofs = [self.proof_of(fact, "that the field is smooth") for fact in self.work.script.guard_facts()]
         return f"(regular_facts guard_terms {self.work.point} {conjunction(proofs)})"
 
+    def knowing(self, facts: Sequence[Fact], proofs: Sequence[str]) -> Region:
+        return replace(self, given=(*self.given, *facts), proofs=(*self.proofs, *proofs))
+
     def assuming(self, line: Line, then: Callable[[Region], Proved]) -> Proved:
         name = f"given{len(self.given)}"
-        inner = then(replace(self, given=(*self.given, line.fact), proofs=(*self.proofs, name)))
+        inner = then(self.knowing([line.fact], [name]))
         return Proved(f"{line.text} ->{_INDENT}{inner.text}", f"(fun {name} : {line.text} => {inner.proof})")
 
     def on_face(self, j: int, end: Said, then: Callable[[Region], Proved]) -> Proved:

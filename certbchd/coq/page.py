@@ -196,6 +196,10 @@ def product(a: Said, b: Said) -> Said:
     return _binary("*", a, b)._replace(needs=needs_of([a, b]))
 
 
+def plus(a: Said, b: Said) -> Said:
+    return _binary("+", a, b)._replace(needs=needs_of([a, b]))
+
+
 def difference(a: Said, b: Said) -> Said:
     return _binary("-", a, b)._replace(needs=needs_of([a, b]))
 

@@ -11,9 +11,9 @@ from flint import fmpq
 
 from ..checker.regions import invariance
 from .cutting import Hint
-from .fields import Field, coordinates
+from .fields import Field
 from .logic import Proved, Region, Witness, Work, all_of, enclosed, everywhere, smoothness
-from .page import NOUGHT, Line, Said, difference, listed, needs_of
+from .page import CALL, NOUGHT, Line, Said, difference, listed, needs_of
 from .polynomials import cancelled, expanded
 from .terms import ONE, ZERO, Fact, Term, Unsupported, along, derivative, total
 
@@ -44,14 +44,14 @@ class Quantity:
 
     def __init__(self, work: Work, text: str, term: Term, equals: str) -> None:
         self.work, self.term, self.equals = work, term, equals
-        self.said = Said(f"{text} {work.point}", term)
+        self.said = Said(f"{text} {work.point}", term, CALL)
 
     def compared(self, line: Line, place: Region | Witness, prove: Callable[[Fact, str], str]) -> Proved:
-        """For a line that compares it with 0."""
+        """For a line in which it occurs."""
         point = place.point if isinstance(place, Witness) else self.work.point
-        sides = "0 value" if line.left is NOUGHT else "value 0"
+        motive = line.text.replace(self.said.text, "value")
         equality, about_term = f"({self.equals} {point} {place.regular()})", prove(line.fact, line.text)
-        return Proved(line.text, f"(eq_ind_r (fun value => related {line.relation} {sides}) {about_term} {equality})")
+        return Proved(line.text, f"(eq_ind_r (fun value => {motive}) {about_term} {equality})")
 
 
 def _quantity(work: Work, text: str, term: Term, rule: str) -> Quantity:
@@ -74,10 +74,10 @@ def _quantity(work: Work, text: str, term: Term, rule: str) -> Quantity:
 def _divergence(work: Work) -> tuple[Quantity, list[Line]]:
     field, weights = work.fields.truncation, []
     if "weight" in work.entry:
-        weight = work.page.formula(work.entry["weight"], coordinates(work.claim.model.names))
-        work.page.lines.append(f"Definition rho (x : point) : R := {weight.text}.")
+        weight = work.page.formula(work.entry["weight"], work.values)
+        work.page.lines.append(f"Definition rho (x : point) : R := {work.of_point(weight)}{weight.text}.")
         field = work.fields.scaled(f"(scaled rho {field.name})", weight.term, field)
-        weights.append(work.page.formula(work.entry["weight"], work.values))
+        weights.append(weight)
     work.script.differentiated(field.terms)
     term = total(derivative(component, i) for i, component in enumerate(field.terms))
     rule = f"divergence_form guard_terms {work.n} guards_guarded {field.agrees}"
@@ -97,10 +97,10 @@ def divergence_refuted(work: Work) -> Proved:
 
 
 def rate_along(work: Work, field: Field, function: Said) -> Quantity:
-    """Of a function of the point x."""
+    """Of a function of the point, whose text needs no parentheses."""
     work.script.differentiated([function.term])
     rule = f"along_form guard_terms {work.n} guards_guarded {field.agrees} {work.script.whole(function.term)}"
-    text = f"along {work.n} {field.name} (fun x => {function.text})"
+    text = f"along {work.n} {field.name} {function.text}"
     return _quantity(work, text, along(field.terms, function.term), rule)
 
 
@@ -117,8 +117,9 @@ def _inward(work: Work, field: Field, wall: int) -> tuple[Quantity, Line]:
     if wall < 2 * work.n:
         quantity = component(work, field, wall // 2)
         return quantity, Line("AtMost", *(NOUGHT, quantity.said)[:: -1 if wall % 2 else 1])
-    edge = work.page.inequalities(work.entry["where"], coordinates(work.claim.model.names))[wall - 2 * work.n]
-    quantity = rate_along(work, field, edge.right if edge.left.term is ZERO else difference(edge.right, edge.left))
+    edge = work.where[wall - 2 * work.n]
+    height = edge.right if edge.left.term is ZERO else difference(edge.right, edge.left)
+    quantity = rate_along(work, field, Said(f"(fun x => {work.of_point(height)}{height.text})", height.term))
     return quantity, Line("Less", NOUGHT, quantity.said)
 
 

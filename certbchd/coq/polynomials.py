@@ -106,7 +106,8 @@ def divided(term: Term, divisor: Term) -> tuple[Term, Term]:
 
 def cancelled(term: Term) -> tuple[Term, list[tuple[Term, Term]]]:
     """A shorter term, and the pairs (q, u) whose q·(u·(1/u) − 1) make up the difference."""
-    result, pairs = expanded(term), []
+    result = expanded(term)
+    pairs: list[tuple[Term, Term]] = []
     for node in nodes([result], lambda node: not node.is_atom):
         if node.op == "Inv" and node.variables:
             quotient, remainder = divided(result, node.args[0] * node - ONE)

@@ -132,11 +132,11 @@ class Script:
         )
         return self.define("e", f"evidence {other}", text)
 
-    def implies(self, spans: Spans, given: Sequence[Fact], goal: Fact, hint: Hint, what: str) -> str:
+    def implies(self, spans: Spans, given: Sequence[Fact], goal: Fact, how: Hint | Evidence, what: str) -> str:
         """The name of a lemma that the goal holds wherever the facts do, in the box."""
         statement = f"implies {self.spans(spans)} {self.facts(given)} {self.fact(goal)}"
         if statement not in self._lemmas:
-            found = refute(spans, [goal.negated(), *given], hint, self.rehearsal, what)
+            found = refute(spans, [goal.negated(), *given], how, self.rehearsal, what) if isinstance(how, Hint) else how
             self.lemma(statement, f"by_cover {self.bits} _ _ _ {self.evidence(found, 'unit')} _")
         return self._lemmas[statement]
 

@@ -21,6 +21,8 @@ from certbchd.coq.page import TAKEN
 pytestmark = pytest.mark.skipif(not shutil.which("coqc"), reason="Coq is not installed")
 
 FROZEN = Path(__file__).parents[1] / "format-1"
+SQUARE = {"x": [-1, 1], "y": [-1, 1]}
+PREDATION = {"x": "x*(3 - x - 2*y)", "y": "y*(x - 1 - y)"}
 SEEDS = range(3)
 SHAPES = [
     *("{a}", "-{a}^2", "{a}*{b}", "sin({a} + 5*{b})", "cos(3*{a})", "exp({a}/2)", "atan({a})", "tanh({a})", "2^{a}"),
@@ -62,9 +64,13 @@ def whole(tmp_path_factory):
 def check(folder, texts):
     """All in one run, each in a module."""
     imports = re.findall(r"^(?:Set Warnings|From .* Import|Import) .*", library("vocabulary") + library("terms"), re.M)
-    lines = [*imports, "Require Import whole. Open Scope R_scope."]
-    for k, text in enumerate(texts):
-        page = text.partition("(** * The problem *)")[2].partition("(** * The method")[0]
+    pages = [text.partition("(** * The problem *)")[2].partition("(** * The method")[0] for text in texts]
+    # Here the library comes first. In a whole file it comes after the page, whose names it must not hide.
+    names = set(re.findall(r"^Definition (\S+)", "".join(pages), re.M))
+    method = (folder / "whole.v").read_text("utf-8").partition("(** * The method")[2]
+    assert names.isdisjoint(re.findall(r"^(?:Definition|Fixpoint|Lemma|Theorem) (\w+)", method, re.M))
+    lines = [*imports, *(f"Fail Check {name}." for name in names), "Require Import whole. Open Scope R_scope."]
+    for k, (text, page) in enumerate(zip(texts, pages, strict=True)):
         proof = text.partition("(** * The proof *)")[2].removesuffix("Print Assumptions certified.\n")
         lines += [f"Module Claim{k}.", page, proof, f"End Claim{k}."]
     return coqc(folder, "claims", "\n".join(lines))
@@ -113,6 +119,11 @@ def random_problems(seed):
         yield problem("zeros", dynamics, **model, **order, count=1 if damping > 0 else 7, box=box)
         yield problem("contraction", dynamics, **model, **optional, **metric, **region)
         yield problem("invariance", dynamics, **model, **optional, **region)
+    mean = generator.choice(["x*u", "x^2 - u^2"])
+    dynamics = {"x": f"u - 3*x + {expression(generator, ['x'], 1)}"}
+    yield problem(
+        "ceiling", dynamics, schedule=model["schedule"], mean=mean, given={"u": 0.1}, bound=1, box={"x": box["x"]}
+    )
 
 
 def test_random_claims_of_every_kind(whole):
@@ -123,19 +134,22 @@ def test_random_claims_of_every_kind(whole):
             seen[tables["claims"]["c"]["kind"], outcome.verdict] += 1
     done = check(whole[0], texts)
     assert done.returncode == 0, done.stderr
-    assert len(seen) == 10, seen
+    assert len(seen) == 11, seen
 
 
 def test_rare_evidence_and_claims_without_a_margin(whole):
     frozen = [
         *("inequality-proved-factored", "inequality-proved-multiplier", "inequality-proved-precision"),
         *("zeros-proved-face", "zeros-refuted-ranges", "invariance-refuted-beyond"),
+        *("inequality-refuted-end", "ceiling-proved", "ceiling-proved-steady"),
         *("contraction-proved-polynomial", "contraction-refuted-chetaev", "contraction-refuted-dual"),
     ]
     tight = [
         problem("inequality", statement="(x - 0.1)*(y + 2) >= 0", box={"x": [0.1, 1], "y": [-1, 1]}),
         problem("inequality", statement=["exp(x) >= 1 + x", "sqrt(x) >= 0"], box={"x": [0, 1]}),
         problem("invariance", {"x": "x*(0.3 - x)*(2 + y)", "y": "-y"}, box={"x": [0, 0.3], "y": [-1, 1]}),
+        problem("invariance", {"x": "y - x", "y": "(x - y)*(2 + x)"}, box=SQUARE, where="x - y <= 0"),
+        problem("divergence", PREDATION, weight="1/(x*y)", sign="negative", box={"x": [0.01, 3], "y": [0.01, 2]}),
         problem("contraction", {"x": "-x - x^3"}, Q=[[1]], beta=2, box={"x": [-1, 1]}),
     ]
     texts = [cb.export(FROZEN / f"{name}.json") for name in frozen] + [exported(genuine(tables)) for tables in tight]
@@ -143,7 +157,6 @@ def test_rare_evidence_and_claims_without_a_margin(whole):
     assert done.returncode == 0, done.stderr
 
 
-SQUARE = {"x": [-1, 1], "y": [-1, 1]}
 SWITCHED = {
     "dynamics": {"x": "-0.37*x + u*y", "y": "-y/9 + u*x^2 + 0.01"},
     "schedule": {"period": 0.5, "fractions": [0.5, 0.5], "controls": {"u": [0.25, -0.25]}},

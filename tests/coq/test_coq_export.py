@@ -58,8 +58,9 @@ def test_a_file_assumes_nothing(name):
     assert not re.search(forbidden, cb.export(FROZEN / f"{name}.json"))
 
 
-def test_invariance_is_exported_only_as_its_inequalities():
-    text = cb.export(FROZEN / "invariance-proved.json")
+@pytest.mark.parametrize("kind", ["invariance", "ceiling"])
+def test_claims_about_solutions_are_exported_only_as_their_inequalities(kind):
+    text = cb.export(FROZEN / f"{kind}-proved.json")
     assert "Theorem certified : pointwise_inequalities." in text and "Definition claim" not in text
 
 
@@ -77,6 +78,8 @@ def test_the_command_writes_what_python_returns(capsys):
     [
         ("orbit-proved", "about flows"),
         ("remainder-refuted", "about flows"),
+        ("ceiling-refuted-steady", "refuted by a solution"),
+        ("invariance-proved-along", "runs along the curved edge"),
         ("zeros-unknown", "verdict is unknown"),
         ("zeros-proved-branches", "has branches"),
         ("contraction-refuted-jump", "has jumps"),
