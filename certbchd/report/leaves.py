@@ -97,11 +97,15 @@ def _remainder(scene: Scene) -> Leaves:
     return Leaves(tree.lower[last, :-1], tree.upper[last, :-1], np.full(last.sum(), INTEGRATED), note)
 
 
-def _attraction(scene: Scene) -> Leaves:
+def _attraction(scene: Scene) -> Leaves | None:
     evidence, region, note = scene.evidence, scene.claim.region, ""
     if "funnel" in evidence.value:
         region, note = box_region(scene.model, evidence["funnel"]["inner"]), ", after the funnel"
+    if "comparison" in evidence.value:
+        region, note = box_region(scene.model, evidence["comparison"]["inner"]), ", after the comparison"
     route = evidence["route"].value
+    if route in ("affine", "norm"):
+        return None
     if route != "transport":
         region = box_region(scene.model, evidence["box"]) if route == "tube" else region
         return replace(_finest_cover(scene, evidence["contraction"], region), note=f"where the modes contract{note}")
@@ -111,7 +115,7 @@ def _attraction(scene: Scene) -> Leaves:
 
 
 def leaves_of(scene: Scene) -> Leaves | None:
-    """None for a refutation by points, which needs no boxes."""
+    """None for a refutation by points, or a route to attraction, that needs no boxes."""
     kind = scene.claim.kind
     if kind in ("zeros", "orbits"):
         return _exclusion(scene)

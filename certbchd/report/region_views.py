@@ -171,8 +171,9 @@ def draw_subdivision(ax: Axes, scene: Scene) -> None:
         count = len(leaves.ways)
         set_title(ax, f"Subdivision: {count:,} box{'es' * (count != 1)}", leaves.note, scene.slice_note(plane))
     else:
-        _add_failure(ax, scene)
-        set_title(ax, "The region, and what refutes the claim", scene.slice_note(plane))
+        if is_refuted := scene.result.verdict == "refuted":
+            _add_failure(ax, scene)
+        set_title(ax, "The region" + ", and what refutes the claim" * is_refuted, scene.slice_note(plane))
         if len(plane) == 1:
             ax.set(ylim=(-1, 1), yticks=[])
     add_region(ax, scene, plane)

@@ -1,7 +1,7 @@
 """Rule for `attraction`: every solution that starts in the region at time 0 converges to one periodic solution.
 
-There are three routes, each in a file of its own. Any may follow a funnel, which puts a milder box in the region's
-place. Two periodic solutions that start at different points of the region refute the claim.
+Each route has a file of its own. Any may follow a funnel or a comparison, which put a milder or smaller box in the
+region's place. Two periodic solutions that start at different points of the region refute the claim.
 """
 
 import numpy as np
@@ -13,13 +13,22 @@ from ..equations.exclusion import are_disjoint
 from ..evidence import Node
 from ..fields import for_every_value, state_region
 from ..periodic.branch import check_whole_branch, describe
+from .affine import check_affine
+from .comparison import check_comparison
 from .contraction import check_contraction
 from .funnel import check_funnel
+from .norms import check_norm
 from .starts import require_inside
 from .transport import check_transport
 from .tube import check_tube
 
-_ROUTES = {"contraction": check_contraction, "tube": check_tube, "transport": check_transport}
+_ROUTES = {
+    "contraction": check_contraction,
+    "tube": check_tube,
+    "transport": check_transport,
+    "affine": check_affine,
+    "norm": check_norm,
+}
 
 
 def check(claim: Claim, verdict: str, result: Node, evidence: Node, context: Context) -> str:
@@ -41,6 +50,9 @@ def check(claim: Claim, verdict: str, result: Node, evidence: Node, context: Con
     if "funnel" in evidence.value:
         subject = check_funnel(claim, evidence["funnel"], context)
         first = f"Linear bounds bring these solutions into the region {state_region(subject)}. "
+    if "comparison" in evidence.value:
+        subject = check_comparison(subject, evidence["comparison"], context)
+        first += f"Comparison with two corners brings these solutions into the region {state_region(subject)}. "
     how = first + _ROUTES[evidence["route"].choice(_ROUTES)](subject, branches[0], evidence, context)
     return (
         f"{for_every_value(claim.model)}Every solution of the switched system that starts at time 0 in the region "

@@ -1,4 +1,4 @@
-"""Search for `attraction`: two solutions that refute it, Theorem 2 if it applies, and otherwise transport."""
+"""Search for `attraction`: two solutions that refute it, or else the first route that applies, with transport last."""
 
 from __future__ import annotations
 
@@ -8,6 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from ...checker.attraction.affine import is_affine
+from ...checker.attraction.norms import NORMS
+from ...checker.attraction.slopes import is_smooth
 from ...checker.attraction.starts import starts_in_region
 from ...checker.attraction.tube import surroundings, tube_extents
 from ...checker.evidence import Node
@@ -28,10 +31,15 @@ from ..periodic.starts import is_same
 from ..regions import contraction, invariance
 from ..regions.covers import find_domain_covers
 from ..writing import box_json, point_text
+from .boxes import Survey
+from .comparison import find_comparison, signs_on
 from .funnel import find_funnel
+from .norms import by_norm, norm_on
 from .transport import find_stages
 
 _PERIODS = (4, 8, 16, 32, 64)
+_FEW_STATES = 3  # with more, the routes that need no samples, SDP or subdivision come first
+_SHARES = (1e-2, 1e-4)  # of the region's box, to which a comparison shrinks it
 
 
 def _limits(carrier: Carrier, points: Floats, scale: Floats) -> Floats:
@@ -149,6 +157,62 @@ def _by_tube(claim: Claim, pieces: list[ProvedPiece], effort: Effort) -> dict[st
     return None
 
 
+def _by_transport(claim: Claim, carrier: Carrier, pieces: list[ProvedPiece], effort: Effort) -> dict[str, Any]:
+    return {"route": "transport", **find_stages(claim, carrier, pieces, effort)}
+
+
+def _by_structure(
+    claim: Claim, carrier: Carrier, pieces: list[ProvedPiece], stability: str, effort: Effort
+) -> dict[str, Any] | None:
+    """The routes whose cost does not explode with the number of states."""
+    if not is_smooth(claim.model):
+        return None
+    if is_affine(claim.model) and stability == "stable":
+        return {"route": "affine"}
+    survey, branch = Survey(claim, effort), branch_of(pieces)
+    if route := by_norm(survey, branch, effort):
+        return route
+    for share in _SHARES if carrier.size > 1 else ():  # transport carries an interval as cheaply as its ends
+        if not (found := find_comparison(survey, carrier, share)):
+            return None
+        small, comparison = found
+        route = by_norm(Survey(small, effort), branch, effort)
+        if not route and (share == _SHARES[-1] or carrier.size <= _FEW_STATES):
+            with suppress(Undecided):
+                route = _by_transport(small, _carrier(small, effort), pieces, effort) | {"covers": []}
+        if route:
+            return {"comparison": comparison, **route}
+    return None
+
+
+def _proved(claim: Claim, entry: Any, evidence: Any, route: dict[str, Any], effort: Effort) -> Finding:
+    if route["route"] != "contraction" and "covers" not in route:
+        route["covers"] = find_domain_covers(domain_goals((), claim.region), effort)
+    return Finding("proved", {"orbits": [entry]}, {"orbits": [evidence], **route})
+
+
+def _has_structure(claim: Claim, effort: Effort) -> bool:
+    if not is_smooth(claim.model):
+        return False
+    if is_affine(claim.model):
+        return True
+    survey = Survey(claim, effort)
+    return bool(signs_on(survey, survey.own) or any(norm_on(survey, survey.own, kind, effort) for kind in NORMS))
+
+
+def _settle_by_structure(claim: Claim, effort: Effort) -> Finding | None:
+    """Where those routes apply there is only one periodic solution, so one start is enough to find it."""
+    carrier = _carrier(claim, effort)
+    centre, size = np.mean(carrier.box, 0), carrier.size
+    with suppress(Undecided, Halts):
+        start = carrier.periods(centre[None], _PERIODS[0] * claim.periods)[0]
+        if loop := next(loops_from(carrier.simulator, start[:size], centre[size:], claim.periods), None):
+            _, entry, evidence, pieces = prove_branch(claim, loop, effort)
+            if route := _by_structure(claim, carrier, pieces, entry["stability"], effort):
+                return _proved(claim, entry, evidence, route, effort)
+    return None
+
+
 def _settle(stated: Claim, claim: Claim, effort: Effort) -> Finding:
     """`claim` is the stated one, or is about the box into which a funnel brings its region."""
     carrier = _carrier(claim, effort)
@@ -165,14 +229,15 @@ def _settle(stated: Claim, claim: Claim, effort: Effort) -> Finding:
     route = (
         None if claim.model.has_events else _by_contraction(claim, pieces, effort) or _by_tube(claim, pieces, effort)
     )
-    route = route or {"route": "transport", **find_stages(claim, carrier, pieces, effort)}
-    if route["route"] != "contraction":
-        route["covers"] = find_domain_covers(domain_goals((), claim.region), effort)
-    return Finding("proved", {"orbits": [entry]}, {"orbits": [evidence], **route})
+    route = route or _by_structure(claim, carrier, pieces, entry["stability"], effort)
+    return _proved(claim, entry, evidence, route or _by_transport(claim, carrier, pieces, effort), effort)
 
 
 def find(claim: Claim, effort: Effort) -> Finding:
     find_domain_covers(domain_goals((), claim.region), effort)  # for the clear reason, should `where` be undefined
+    has_many = len(claim.model.states) > _FEW_STATES
+    if has_many and _has_structure(claim, effort) and (direct := _settle_by_structure(claim, effort)):
+        return direct
     if not claim.model.extras and (funnel := find_funnel(claim, effort)):
         with suppress(Undecided):  # its box may hold other attractors that the region does not reach
             finding = _settle(claim, funnel[0], effort)

@@ -55,7 +55,7 @@ CERTIFICATES = {
     "orbits unknown": undecided,
     "attraction by contraction": routed("contraction", BISTABLE, None, box={"x": [0.9, 1.1]}),
     "attraction by tube": routed("tube", {"x": "u - 2*x"}, box={"x": [-0.1, -0.07]}),
-    "attraction by transport": routed("transport", {"x": "(3*u - 2)*x + 1"}, box={"x": [0.3, 0.5]}),
+    "attraction by transport": routed("transport", {"x": "(3*u - 2)*x + 1 - x^2/99"}, box={"x": [0.3, 0.5]}),
     "attraction by a funnel": funnelled,
     "attraction refuted": searched("attraction", "refuted", BISTABLE, None, box={"x": [-0.5, 1.1]}),
     "remainder": remainder,
