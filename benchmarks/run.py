@@ -23,6 +23,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import models
 import numpy as np
+import wide_zeros
 
 import certbchd as cb
 from certbchd.checker.equations.newton import equations_for
@@ -122,6 +123,10 @@ def zeros(problem: Callable[[], tuple[cb.System, cb.Zeros]]) -> str:
     return known_and_new(partial(proved, *problem(), "binary64"))
 
 
+def wide(problem: Callable[[], tuple[cb.System, cb.Zeros]]) -> str:
+    return wide_zeros.in_processor_units(partial(proved, *problem(), "binary64"), unit)
+
+
 def command(*words: Any) -> Callable[[], Any]:
     return lambda: subprocess.run([sys.executable, *map(str, words)], check=True, capture_output=True)
 
@@ -191,6 +196,9 @@ ROWS: dict[str, tuple[str, str, Callable[[], str]]] = {
     "cyclohexane": ("Prove all zeros of cyclohexane, binary64", "4 B", partial(zeros, models.cyclohexane)),
     "brown": ("The same for Brown", "20 B", partial(zeros, models.brown)),
     "broyden": ("The same for Broyden", "4 B", partial(zeros, models.broyden)),
+    "katsura-6": ("Prove all zeros of Katsura-6, binary64", "500 B", partial(wide, wide_zeros.katsura)),
+    "kicked-map": ("The same for the kicked map", "800 B", partial(wide, wide_zeros.kicked_map)),
+    "tunnel-diodes": ("The same for the tunnel diodes", "1,000 B", partial(wide, wide_zeros.tunnel_diodes)),
     "series": ("Series, two phases, order 16", "25 B", lambda: in_units(lambda: cb.series(2, 16))),
     "expand": ("F_10 of the reactor", "250 B", lambda: in_units(partial(cb.expand, models.reactors(), 10))),
     "readme": ("The README's example, whole process", "3 times", readme),

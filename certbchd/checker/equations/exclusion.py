@@ -12,7 +12,7 @@ from ..tree import require_all, subdivide
 from .newton import Equations
 
 # A rule's number is one of these plus LEVEL times the level of effort.
-NATURAL, NEWTON, KNOWN, UNDECIDED, NARROW, SHAVE = range(1, 7)
+NATURAL, NEWTON, KNOWN, UNDECIDED, NARROW, SHAVE, COMBINATION = range(1, 8)
 LEVEL = 8
 Boxes = tuple[Floats, Floats]
 
@@ -72,6 +72,9 @@ def check_exclusion(
         elif rule in (NEWTON, NARROW):
             least, most = context.map(equations.confine, level, lower, upper, stage="checking")
             holds = (least > most).any(1) | ((rule == NARROW) & ((kept_lower <= least) & (most <= kept_upper)).all(1))
+        elif code == COMBINATION and "weights" in tree.value:
+            weights = tree["weights"].floats(len(lower), equations.size)
+            (holds,) = context.map(equations.combination_has_no_zero, level, lower, upper, weights, stage="checking")
         else:
             tree.expect(rule in (KNOWN, UNDECIDED), "known rules")
             holds = lies_in(lower, upper, known if rule == KNOWN else undecided)

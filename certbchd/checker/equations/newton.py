@@ -2,6 +2,8 @@
 
 Let f be C¹ on a box X with centre c, let J enclose its derivative there, and let C be any real matrix.
 Exclusion: a zero in X satisfies 0 ∈ C·f(c) + C·J·(X − c), which row i confines in x_i.
+Combination: if f is C² and w is any real row, a zero c + d in X satisfies 0 ∈ w·f(c) + w·f′(c)·d + Σ w·H_jk·d_j·d_k,
+summed over j ≤ k, where H encloses f″ on X, halved for j = k.
 Existence (Krawczyk): if c − C·f(c) + (I − C·J)·(X − c) lies in the interior of X, it holds a zero.
 Uniqueness: if |I − C·J|·w < w for some w > 0, every matrix in J is regular and X holds at most one zero.
 """
@@ -15,10 +17,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.algebra.calculus import flatten, jacobian
+from ...core import limits
+from ...core.algebra.calculus import derive, flatten, jacobian
+from ...core.algebra.expression import ONE, ZERO, Expr
 from ...core.algebra.tape import Tape
 from ...core.arithmetic import Arithmetic, Flags, Floats, Intervals
-from ...core.arithmetic.matrices import absolute, rough_inverse
+from ...core.arithmetic.matrices import absolute, rough_inverse, transpose
 from ...core.flow.transport import midpoints
 from ...core.problem.domain import Domain
 from ...core.problem.model import Field
@@ -49,6 +53,12 @@ class Equations(ABC):
 
     def confine(self, arithmetic: Arithmetic, level: int, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         return newton(self.linearise(arithmetic, level, lower, upper), lower, upper)
+
+    def combination_has_no_zero(
+        self, arithmetic: Arithmetic, level: int, lower: Floats, upper: Floats, weights: Floats
+    ) -> tuple[Flags]:
+        """Σ weights_i·f_i, by the second-order form, if there is one."""
+        return (np.zeros(len(lower), bool),)
 
     def is_injective(self, arithmetic: Arithmetic, level: int, lower: Floats, upper: Floats) -> tuple[Flags]:
         return (is_regular(self.linearise(arithmetic, level, lower, upper)),)
@@ -85,6 +95,38 @@ class FieldEquations(Equations):
         values = arithmetic.evaluate(self.values, arithmetic.points(centres))
         return Linear(self.smooth.holds(boxes), centres, boxes - centres, values, slopes)
 
+    @cached_property
+    def curvatures(self) -> dict[tuple[int, int], list[Expr]]:
+        """Each H_jk that is not 0."""
+        limits.at_most(self.size * len(self.names) ** 2, limits.OPERATIONS, "the number of second derivatives")
+        found = {}
+        for j, column in enumerate(zip(*jacobian(self.field.components, self.names), strict=True)):
+            for k in range(j, len(self.names)):
+                H_jk = [entry / (2 if j == k else 1) for entry in derive(column, {self.names[k]: ONE})]
+                if any(entry is not ZERO for entry in H_jk):
+                    found[j, k] = H_jk
+        return found
+
+    @cached_property
+    def curvature_tape(self) -> Tape:
+        return Tape(self.names, flatten(transpose(list(self.curvatures.values()))))
+
+    def combination_has_no_zero(
+        self, arithmetic: Arithmetic, level: int, lower: Floats, upper: Floats, weights: Floats
+    ) -> tuple[Flags]:
+        boxes, c, (count, width) = arithmetic.boxes(lower, upper), midpoints(lower, upper), lower.shape
+        d, w, centres = boxes - c, weights[:, None], arithmetic.points(c)
+        f_at_c = arithmetic.evaluate(self.values, centres)
+        J_at_c = arithmetic.evaluate(self.slopes, centres).reshape(count, self.size, width)
+        combination = (w @ f_at_c[..., None])[..., 0] + (w @ J_at_c).times_vector(d)
+        if self.curvatures:
+            j, k = np.transpose(list(self.curvatures))
+            H = arithmetic.evaluate(self.curvature_tape, boxes).reshape(count, self.size, len(j))
+            least, most = (d[:, j] * d[:, k]).bounds()
+            products = arithmetic.boxes(np.where(j == k, 0.0, least), most)  # squares are not negative
+            combination = combination + (w @ H).times_vector(products)
+        return (self.smooth.holds(boxes) & combination[:, 0].nonzero(),)
+
 
 equations_for = lru_cache(maxsize=2)(FieldEquations)  # the search and the check compile a field once
 
@@ -92,9 +134,9 @@ equations_for = lru_cache(maxsize=2)(FieldEquations)  # the search and the check
 def _preconditioner(linear: Linear, radii: Floats) -> Floats:
     """A least-squares inverse that leans on the rows whose enclosures are narrow. It tends to J⁻¹ on small boxes."""
     size = linear.values.shape[1]
-    least, most = (
-        np.nan_to_num(end * radii[:, None], nan=0.0, posinf=0.0, neginf=0.0) for end in linear.slopes.bounds()
-    )
+    least, most = (end * radii[:, None] for end in linear.slopes.bounds())
+    for end in (least, most):
+        end[~np.isfinite(end)] = 0.0
     scaled, noise = (least + most) / 2, (most - least).sum(2) / 2
     norms = np.abs(scaled).max(2) + noise + 1e-300
     scaled, noise = scaled / norms[..., None], noise / norms

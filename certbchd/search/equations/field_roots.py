@@ -1,4 +1,4 @@
-"""The quick search for a field's zeros: compiled pruning, with the zeros that it meets established in batches."""
+"""A field's zeros, found and established in batches."""
 
 from __future__ import annotations
 
@@ -13,7 +13,6 @@ from ...core.arithmetic import Flags, Floats
 from ...core.arithmetic.matrices import rough_inverse
 from ...core.flow.transport import midpoints
 from .roots import Root, RootSearch
-from .subtrees import Forest
 
 
 class FieldSearch:
@@ -24,13 +23,11 @@ class FieldSearch:
     ) -> None:
         self.equations, self.search, self.establish = equations, search, establish
 
-    def forest(self) -> Forest:
-        return Forest(self.equations, self.search.box, self.search.effort, self._settle)
-
-    def _settle(self, lower: Floats, upper: Floats) -> Flags:
+    def settle(self, lower: Floats, upper: Floats, most: int | None = None) -> Flags:
+        """Looks for at most so many zeros near the boxes, and says which boxes lie where a known one is unique."""
         fresh = ~lies_in(lower, upper, self.search.known())
         points, reaches = _distinct(*self._converged(lower[fresh], upper[fresh]))
-        new = ~lies_in(points, points, self.search.known())
+        new = np.flatnonzero(~lies_in(points, points, self.search.known()))[:most]
         found = [(root, reach) for root, reach in zip(self.establish(points[new]), reaches[new], strict=True) if root]
         if found:
             self.search.adopt([root for root, _ in found], 0, np.array([reach for _, reach in found]))
@@ -44,11 +41,14 @@ class FieldSearch:
             at = arithmetic.points(points)
             slopes = arithmetic.evaluate(equations.slopes, at).middle().reshape(-1, size, size)
             steps = (rough_inverse(slopes) @ arithmetic.evaluate(equations.values, at).middle()[..., None])[..., 0]
+            for _ in range(6 if equations.smooth.conditions else 0):  # a step must not leave the domain
+                steps[~equations.smooth.holds(arithmetic.points(np.nan_to_num(points - steps)))] /= 2
             points = points - steps
             if (np.abs(steps) <= 1e-10 * (upper - lower) + 1e-15 * np.abs(points)).all():
                 break
         reaches = np.maximum(upper - points, points - lower)
         near = (reaches <= 4 * (upper - lower) + 1e-12 * np.abs(points)).all(1)
+        near &= equations.smooth.holds(arithmetic.points(np.nan_to_num(points)))
         return points[near], reaches[near]
 
 

@@ -30,6 +30,18 @@ def term_counts(exprs: Sequence[Expr]) -> dict[Expr, int]:
     return terms
 
 
+def is_quadratic(equations: FieldEquations) -> bool:
+    """And small enough that a second-order step is cheap."""
+    degrees: dict[Expr, int] = {}
+    for node in topological(equations.field.components):
+        inner = [degrees[arg] for arg in node.args]
+        known = {"variable": 1, "sum": max(inner, default=0), "product": sum(inner)}
+        degrees[node] = inner[0] * node.data if node.op == "power" else known.get(node.op, 3 if node.variables else 0)
+        if degrees[node] > 2:
+            return False
+    return equations.size <= 20
+
+
 def tighter_expanded(claim: Claim, typed: FieldEquations, boxes: Intervals) -> FieldEquations | None:
     """The equations multiplied out, if that narrows their enclosures on the boxes and loses few digits at points."""
     if (claim.order or 1) > 1 or max(term_counts(typed.field.components).values()) >= min(

@@ -8,11 +8,26 @@ from typing import Any
 from numba import njit, types
 
 from ...checker.equations import exclusion
-from ...checker.equations.exclusion import NARROW, NATURAL, NEWTON, SHAVE
+from ...checker.equations.exclusion import COMBINATION, NARROW, NATURAL, NEWTON, SHAVE
 from ...core.arithmetic.binary64 import machine
 from ...core.arithmetic.binary64.compiler import Array, compiled, inlined, kernel, reads, writes
 from . import pruning
-from .pruning import CONVERGES, EMPTY, SINGULAR, cut_axis, cut_point, finest, middle, newton, shorten, shrinkage, width
+from .pruning import (
+    CONVERGES,
+    EMPTY,
+    SINGULAR,
+    combine,
+    cut_axis,
+    cut_point,
+    finest,
+    lift,
+    middle,
+    newton,
+    shorten,
+    shrinkage,
+    weakest_axis,
+    width,
+)
 
 BATCH = 16
 # Leaves that the checker does not know: one not looked at yet, and one that seems to hold a zero or is too small.
@@ -21,7 +36,9 @@ RELATIONS = ("nonzero", "positive", "nonnegative")
 # A shrinking node costs the checker more than a cut, and must keep at most this share of the volume.
 _NARROWED, _SHAVED = 0.25, 0.6
 _SLAB_TRIALS = 5
-_MOST_SINGULAR = 2**10  # with more such boxes in one tree, cutting alone would have to follow a narrow valley
+_MOST_SINGULAR = (
+    2**10
+)  # with more such boxes a variable in one tree, cutting alone would have to follow a narrow valley
 _run = machine.run()
 _merged = njit(inline="always")  # a function compiled apart would optimise its own copy of `_run`
 # A tape's program, its work space, and its results.
@@ -115,18 +132,31 @@ def _add_child(tree: Any, parent: int, node: int, box: Array) -> int:
     types.Tuple((writes("int64"), writes("int64"), writes("complex128", 2), writes("int64"), writes("int64"))),
     types.Tuple((writes("complex128", 2), writes("int64", 2), writes("float64", 2))),
     types.Tuple((writes("int64", 2), writes("complex128", 2), writes("float64", 3))),
+    types.Tuple((reads("int64", 2), reads("float64", 2), writes("complex128", 2), writes("float64", 2))),
     types.int64,
     uses=[pruning, exclusion],
 )
 def grow(
-    field: Any, slopes: Any, relations: Array, spans: Array, tree: Any, shaving: Any, scratch: Any, batches: int
+    field: Any,
+    slopes: Any,
+    relations: Array,
+    spans: Array,
+    tree: Any,
+    shaving: Any,
+    scratch: Any,
+    quadratic: Any,
+    batches: int,
 ) -> None:
     """`tree` holds each node, its first child and its box; the stack; and counts of nodes, stack and singular boxes.
+
+    `quadratic` holds the pairs of variables whose products occur, if the field is quadratic; their coefficients;
+    space for `lift`; and each node's weights, if it is a COMBINATION.
 
     The stack is dropped when the tree is full, or when a box is too small to cut, which may end the whole search.
     """
     nodes, _, boxes, stack, sizes = tree
     probes, (batch, kept, matrices), size = shaving[0], scratch, len(spans)
+    pairs, curvatures, lifted, weights = quadratic
     chosen, rows, axes = batch[0], batch[1], batch[2]
     for _round in range(batches):
         taken, stuck = min(sizes[1], BATCH), False
@@ -148,11 +178,21 @@ def grow(
                 _copy(probes[k], probes[left])
                 chosen[left], rows[left], left = chosen[k], k, left + 1
 
-        _evaluate(slopes, probes[:left])
+        centres = left if len(pairs) else 0
+        for k in range(centres):
+            _copy(probes[taken + rows[k]], probes[left + k])
+        _evaluate(slopes, probes[: left + centres])
         jacobians, unsettled = slopes[5], 0
         for k in range(left):
             node, box, smooth = chosen[k], boxes[chosen[k]], _in_domain(values[rows[k]], relations, True)
             centre_values = values[taken + rows[k]]
+            axis = -1
+            if smooth and len(pairs):
+                lift(box, centre_values, jacobians[left + k], pairs, curvatures, lifted)
+                if combine(lifted[0, : size + len(pairs)], lifted[1], lifted[2], matrices, weights[node]):
+                    nodes[node] = -COMBINATION
+                    continue
+                axis = weakest_axis(box, matrices[6, 0], pairs, spans)
             _copy(box, kept[0])
             outcome = newton(box, centre_values, jacobians[k], spans, matrices, kept[0]) if smooth else -1
             sizes[2] += outcome == SINGULAR
@@ -163,10 +203,9 @@ def grow(
             elif shrinkage(box, kept[0], spans) < _NARROWED:
                 _add_child(tree, node, -NARROW, kept[0])
             else:
-                chosen[unsettled], axes[unsettled] = (
-                    node,
-                    cut_axis(box, centre_values, jacobians[k], smooth, spans, matrices[0, 0]),
-                )
+                if axis < 0:
+                    axis = cut_axis(box, centre_values, jacobians[k], smooth, spans, matrices[0, 0])
+                chosen[unsettled], axes[unsettled] = node, axis
                 unsettled += 1
 
         _shave(field, relations, boxes, chosen[:unsettled], kept, spans, shaving)
@@ -180,7 +219,7 @@ def grow(
                 cut = cut_point(box[axis].real, box[axis].imag)
                 boxes[_add_child(tree, node, axis, box), axis] = complex(box[axis].real, cut)
                 boxes[_add_child(tree, node, axis, box), axis] = complex(cut, box[axis].imag)
-        if sizes[2] > _MOST_SINGULAR:
+        if sizes[2] > _MOST_SINGULAR * size:
             nodes[0], stuck = HALTED, True
         if stuck or sizes[0] + 2 * BATCH > len(nodes):
             sizes[1] = 0

@@ -13,6 +13,7 @@ from ...core.arithmetic.binary64.rounding import to_bits
 RESOLUTION = 2.0**-44
 EMPTY, CONVERGES, UNSETTLED, SINGULAR = range(4)
 _CONTRACTION = 0.3  # this far from singular, a box twice as wide is mostly regular too
+_REWEIGHTINGS = 4
 _TENS = np.array([float(10**k) for k in range(23)])  # all that are floats
 
 
@@ -107,21 +108,114 @@ def shrinkage(box: Array, kept: Array, spans: Array) -> float:
 
 
 @inlined
-def _solve(gram: Array, right: Array) -> float:
-    """Gauss–Jordan elimination in place, for a positive definite matrix. Returns the least pivot."""
+def _solve(gram: Array, right: Array, sides: int) -> float:
+    """Gauss–Jordan elimination in place, for a positive definite matrix and so many right sides. Returns the least
+    pivot."""
     size, least = len(gram), math.inf
     for k in range(size):
         least, inverse = min(least, gram[k, k]), 1.0 / gram[k, k]
         for j in range(size):
             gram[k, j] *= inverse
+        for j in range(sides):
             right[k, j] *= inverse
         for row in range(size):
             factor = gram[row, k]
             if row != k and factor != 0.0:
                 for j in range(size):
                     gram[row, j] -= factor * gram[k, j]
+                for j in range(sides):
                     right[row, j] -= factor * right[k, j]
     return least
+
+
+@inlined
+def _dot(x: Array, y: Array, length: int) -> float:
+    """In four sums, which need not wait for one another."""
+    a = b = c = d = 0.0
+    for j in range(0, length - 3, 4):
+        a, b, c, d = a + x[j] * y[j], b + x[j + 1] * y[j + 1], c + x[j + 2] * y[j + 2], d + x[j + 3] * y[j + 3]
+    for j in range(length - length % 4, length):
+        a += x[j] * y[j]
+    return (a + b) + (c + d)
+
+
+@compiled
+def lift(box: Array, values: Array, slopes: Array, pairs: Array, curvatures: Array, lifted: Array) -> None:
+    """The checker's second-order form, from the values and slopes at the centre. The rows of `lifted` become the box
+    with the products as further variables, the values and the slopes."""
+    size, columns = len(box), len(box) + len(pairs)
+    for j in range(size):
+        lifted[0, j], lifted[1, j] = box[j], values[j]
+        for k in range(size):
+            lifted[2, k * columns + j] = slopes[k * size + j]
+    for p in range(len(pairs)):
+        x, y = box[pairs[p, 0]], box[pairs[p, 1]]
+        most = (width(x) / 2 + 2.0**-52 * abs(middle(x))) * (width(y) / 2 + 2.0**-52 * abs(middle(y)))
+        lifted[0, size + p] = complex(0.0 if pairs[p, 0] == pairs[p, 1] else -most, most)
+        for k in range(size):
+            lifted[2, k * columns + size + p] = complex(curvatures[p, k], curvatures[p, k])
+            shift = curvatures[p, k] * middle(lifted[0, size + p])
+            lifted[1, k] += complex(shift - 1e-15 * abs(shift), shift + 1e-15 * abs(shift))
+
+
+@compiled
+def combine(box: Array, values: Array, slopes: Array, matrices: Array, weights: Array) -> bool:
+    """Looks for weights w whose combination has no zero: |w·f| > ‖w·S‖₁, for the slopes S on the box scaled to
+    [−1, 1]. Least squares are reweighted until they resemble that norm. The last w·S stays in `matrices[6, 0]`."""
+    size, columns = len(weights), len(box)
+    S, weighted, gram, right = matrices[0], matrices[1], matrices[2], matrices[3]
+    error, trust, wS = matrices[4, 0], matrices[5, 0], matrices[6, 0]
+    for k in range(size):
+        error[k] = width(values[k]) + 1e-14 * abs(middle(values[k])) + 1e-290
+        for j in range(columns):
+            slope, half = slopes[k * columns + j], width(box[j]) / 2 + 2.0**-52 * abs(middle(box[j]))
+            S[k, j] = middle(slope) * half
+            error[k] += width(slope) * half + 1e-14 * abs(S[k, j])
+    trust[:] = 1.0
+    wS[:] = 0.0
+    for attempt in range(_REWEIGHTINGS):
+        for k in range(size):
+            for j in range(columns):
+                weighted[k, j] = S[k, j] * trust[j]
+            for row in range(k + 1):
+                gram[k, row] = gram[row, k] = _dot(weighted[k], S[row], columns)
+            right[k, 0] = middle(values[k])
+        if not _solve(gram, right, 1) > 0.0:
+            return False
+        largest = value = reach = norm = 0.0
+        for k in range(size):
+            largest = max(largest, abs(right[k, 0]))
+        wS[:] = 0.0
+        for k in range(size):
+            weight = right[k, 0] / largest
+            weight = weights[k] = shorten(weight, abs(weight) / 256 + 1e-20)
+            value, reach = value + weight * middle(values[k]), reach + abs(weight) * error[k]
+            for j in range(columns):
+                wS[j] += weight * S[k, j]
+        for j in range(columns):
+            norm += abs(wS[j])
+        if abs(value) > (1.0 + 1e-6) * (norm + reach):
+            return True
+        if not abs(value) > (0.72 + 0.08 * attempt) * norm:
+            return False
+        for j in range(columns):
+            trust[j] = 1.0 / (abs(wS[j]) / norm + 0.02 / columns)
+    return False
+
+
+@compiled
+def weakest_axis(box: Array, wS: Array, pairs: Array, spans: Array) -> int:
+    """The variable that widens a failed combination most; or −1 if it is so short that Newton takes over."""
+    size, best, score = len(box), -1, 0.0
+    for j in range(size):
+        wS[j] = abs(wS[j])
+    for p in range(len(pairs)):
+        wS[pairs[p, 0]] += abs(wS[size + p])
+        wS[pairs[p, 1]] += abs(wS[size + p])
+    for j in range(size):
+        if wS[j] > score:
+            best, score = j, wS[j]
+    return best if best >= 0 and width(box[best]) > 2.0**-16 * max(spans[best], abs(middle(box[best]))) else -1
 
 
 @compiled
@@ -149,14 +243,21 @@ def newton(box: Array, values: Array, slopes: Array, spans: Array, matrices: Arr
         for j in range(size):
             weights[k, j] = centre[k, j] = centre[k, j] * scale
             radius[k, j] *= scale
+        weights[k, size] = value[k]
         for row in range(k + 1):
             total = noise[k] ** 2 + 1e-14 if row == k else 0.0
             for j in range(size):
                 total += centre[k, j] * centre[row, j]
             gram[k, row] = gram[row, k] = total
-    pivot = _solve(gram, weights)
+    pivot = _solve(gram, weights, size + 1)
     if not pivot > 0.0:
         return SINGULAR
+
+    # The checker's Gram matrix is rounded otherwise. This is how far that can move a row, for each unit of weight.
+    drift = 1.0 / math.sqrt(pivot)
+    for k in range(size):
+        drift += abs(weights[k, size])
+    drift *= 1e-15 * size
 
     converges, product = True, gram[0]
     for i in range(size):
@@ -166,7 +267,7 @@ def newton(box: Array, values: Array, slopes: Array, spans: Array, matrices: Arr
             weight = weights[k, i]
             rest -= weight * value[k]
             # The second term covers the checker's own rounding in the preconditioner.
-            rounding += abs(weight) * error[k] + 1e-15 * size * abs(centre[k, i]) / pivot
+            rounding += abs(weight) * (error[k] + drift) + 1e-15 * size * abs(centre[k, i]) / pivot
             others += abs(weight) * (noise[k] - radius[k, i])
             own += abs(weight) * radius[k, i]
             for j in range(size):

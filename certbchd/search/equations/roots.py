@@ -16,6 +16,7 @@ from ...core.arithmetic import Arithmetic, Flags, Floats
 from ...core.arithmetic.matrices import rough_inverse
 from ...core.flow.transport import midpoints
 from ...core.problem.claims import Claim
+from ...core.problem.domain import Domain
 from ...core.problem.region import Region
 from ..effort import Effort, Fallback, Finding
 from ..frontier import Frontier, Splitter
@@ -124,6 +125,7 @@ class RootSearch:
         self.tried: list[Floats] = []
         self.undecided: list[Boxes] = []
         self.hopeless, self.next_dive = False, 128
+        self.domain: Domain | None = None  # where the equations are smooth, if that is cheap to tell
 
     def known(self) -> Boxes:
         ends = np.array([root.unique for root in self.roots]).reshape(-1, 2, self.size)
@@ -143,17 +145,14 @@ class RootSearch:
         return search
 
     def run(self, patience: int = 600, pause: Callable[[], bool] = lambda: False) -> None:
-        """Once some box is beyond help, the search ends when more than `patience` are open."""
+        """Once some box is beyond help, the search ends when more than `patience` are open. With a `domain`, those on
+        its edge are given up first."""
         frontier = self.frontier
         self.effort.progress("searching", frontier.done)
         while len(frontier) and not pause():
             if len(self.piece[0]) and (self.hopeless or self._follows_a_curve()):
                 raise PieceTooWide
-            if self.hopeless and len(frontier) > patience:
-                self.undecided.append((frontier.lower, frontier.upper))
-                frontier.advance(np.full(len(frontier), -exclusion.UNDECIDED))
-                return
-            distances = self._advance(frontier)
+            distances = self._advance(frontier, self._lost(patience))
             self.effort.progress("searching", frontier.done)
             if len(frontier) >= self.next_dive and not self.hopeless:
                 # Follow a few boxes down: a curve of zeros or of poles shows there long before the rest ends.
@@ -162,16 +161,28 @@ class RootSearch:
                     dive.keep(np.argsort(distances, kind="stable")[:_BEAM])
                     distances = self._advance(dive)
 
+    def _lost(self, patience: int) -> Flags:
+        """The open boxes to give up."""
+        frontier = self.frontier
+        is_crowded = self.hopeless and len(frontier) > patience
+        if not (self.domain and self.domain.conditions):
+            return np.full(len(frontier), is_crowded)
+        boxes = self.effort.context().arithmetic.boxes(frontier.lower, frontier.upper)
+        if not is_crowded:
+            return (self.domain.values.on(boxes).negative() & ~self.domain.either_sign).any(1)  # undefined throughout
+        on_edge = ~self.domain.holds(boxes)
+        return on_edge | (np.count_nonzero(~on_edge) > patience)
+
     def _follows_a_curve(self) -> bool:
         """Whether many boxes are cut finely in a parameter, as happens along a solution that could not be isolated."""
         widths = (self.frontier.upper - self.frontier.lower)[:, self.size :]
         return int((32 * widths < self.piece[1] - self.piece[0]).any(1).sum()) > 32
 
-    def _advance(self, frontier: Frontier) -> Floats:
+    def _advance(self, frontier: Frontier, lost: Flags | bool = False) -> Floats:
         lower, upper = frontier.lower, frontier.upper
         rules, axes, distances = np.zeros(len(lower), int), np.zeros(len(lower), int), np.zeros(len(lower))
         kept = lower.copy(), upper.copy()
-        levels = np.where(lies_in(lower, upper, self.known()), -1, self.levels(lower, upper))
+        levels = np.where(lost | lies_in(lower, upper, self.known()), -1, self.levels(lower, upper))
         for level in sorted(set(levels.tolist()) - {-1}):
             chosen = np.flatnonzero(levels == level)
             context = self.effort.context(self.cost * len(chosen) * 2**level)
@@ -180,7 +191,7 @@ class RootSearch:
             )
             for index in chosen[regular]:
                 self._look_for_root(level, lower[index], upper[index], midpoints(kept[0][index], kept[1][index]))
-        stuck = (rules == 0) & (axes < 0)
+        stuck = lost | ((rules == 0) & (axes < 0))
         codes = np.where(stuck, exclusion.UNDECIDED, rules + exclusion.LEVEL * levels * (rules > 0))
         codes[lies_in(lower, upper, self.known())] = exclusion.KNOWN
         if (stuck := codes == exclusion.UNDECIDED).any():

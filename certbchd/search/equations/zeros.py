@@ -26,10 +26,12 @@ from ..frontier import Splitter
 from ..pieces import partition
 from ..regions.covers import forms_for
 from ..writing import box_json, boxes_text, floats_text, point_text
+from .field_roots import FieldSearch
 from .forms import tighter_expanded
 from .roots import PieceTooWide, Pruner, Root, RootSearch
 
 _NO_RANGES = np.empty(0), np.empty(0)
+_STARTS_BESIDE_HOLES = 1200
 
 
 def equations_of(claim: Claim) -> tuple[str, AnyEquations]:
@@ -101,6 +103,10 @@ def _establish(
 def piece_box(claim: Claim, piece: Boxes, effort: Effort) -> Boxes:
     size = len(claim.model.states)
     lower, upper = claim.region.outer(effort.exact)
+    # A coarser arithmetic encloses irrational ends more widely, and the tree must serve its box too.
+    is_irrational = np.array([[end.expr.op != "number" for end in span] for span in claim.region.spans])
+    room = is_irrational * 2.0**-47 * np.maximum(np.abs(lower), np.abs(upper))[:, None]
+    lower, upper = lower - room[:, 0], upper + room[:, 1]
     return np.concatenate([lower[:size], piece[0]]), np.concatenate([upper[:size], piece[1]])
 
 
@@ -137,6 +143,7 @@ def _root_search(claim: Claim, form: str, equations: AnyEquations, piece: Boxes,
     cost = (length + 20) * (2 + equations.size * (5 if shaves else 1)) + 10 * equations.size**2
     pruner = Pruner(equations, Splitter(*box, resolution=2.0**-44), shaves)
     search = RootSearch(pruner, box, effort, cost, partial(_establish, claim, equations, piece, effort))
+    search.domain = equations.smooth if isinstance(equations, FieldEquations) else None
     search.keep_roots(
         claim, lambda tree, searches: _finding(claim, tree, [_Outcome(s, s.frontier.json(), form) for s in searches])
     )
@@ -144,19 +151,36 @@ def _root_search(claim: Claim, form: str, equations: AnyEquations, piece: Boxes,
 
 
 def _search_compiled(claim: Claim, form: str, equations: FieldEquations, effort: Effort) -> _Outcome | None:
-    from .field_roots import FieldSearch  # loads Numba
+    from .subtrees import Forest  # loads Numba
 
     def quick(form: str, equations: FieldEquations) -> FieldSearch:
         search = _root_search(claim, form, equations, _NO_RANGES, effort)
         return FieldSearch(equations, search, partial(_establish_many, claim, equations, effort))
 
     field = quick(form, equations)
-    forest = field.forest()
+    forest = Forest(equations, field.search.box, effort, field.settle)
     if len((sample := forest.begin())[0]):
         if expanded := tighter_expanded(claim, equations, effort.context().arithmetic.boxes(*sample)):
             form, field = "expanded", quick("expanded", expanded)
-        forest = field.forest()  # one large subtree grows faster than many small ones
-    return _Outcome(field.search, forest.json(), form) if forest.finish() else None
+        # One large subtree grows faster than many small ones.
+        forest = Forest(field.equations, field.search.box, effort, field.settle)
+    if not forest.finish():
+        return None
+    if forest.hopeless.size:
+        field.search.undecided.append((forest.hopeless[0], forest.hopeless[1]))
+    return _Outcome(field.search, forest.json(), form)
+
+
+def _look_beside_holes(claim: Claim, equations: FieldEquations, search: RootSearch) -> None:
+    """A box that was given up on the edge of the domain may still hold a regular zero."""
+    lower, upper = (np.concatenate(ends) for ends in zip(*search.undecided, strict=True))
+    arithmetic, is_smooth = search.effort.context().arithmetic, equations.smooth.holds
+    on_edge = ~is_smooth(arithmetic.boxes(lower, upper)) & is_smooth(arithmetic.points(midpoints(lower, upper)))
+    lower, upper = lower[on_edge][-_STARTS_BESIDE_HOLES:], upper[on_edge][-_STARTS_BESIDE_HOLES:]
+    if len(lower):
+        FieldSearch(equations, search, partial(_establish_many, claim, equations, search.effort)).settle(
+            lower, upper, 32
+        )
 
 
 def _search_piece(
@@ -166,12 +190,15 @@ def _search_piece(
     search = _root_search(claim, form, equations, (lower, upper), effort)
     smooth = equations if isinstance(equations, FieldEquations) and not claim.model.ranges else None
     try:
-        search.run(pause=lambda: effort.uses_binary64 and smooth is not None and not search.hopeless)
+        search.run(pause=lambda: effort.uses_binary64 and smooth is not None)
     except PieceTooWide:
         return None, None
-    if smooth and len(search.frontier) and (outcome := _search_compiled(claim, form, smooth, effort)):
+    has_hole = bool(smooth and smooth.smooth.conditions and search.hopeless)
+    if smooth and len(search.frontier) and not has_hole and (outcome := _search_compiled(claim, form, smooth, effort)):
         return outcome, None
     search.run()
+    if smooth and search.undecided:
+        _look_beside_holes(claim, smooth, search)
     return _Outcome(search, search.frontier.json(), form), None
 
 
