@@ -15,7 +15,7 @@ from .arcs import Arc
 from .curves import STAGES, curve_maker
 
 _USUAL_STEPS = 20  # of a stiff run
-_LONG_CHECK = 5e7  # operations for one arc, about 15 s in Arb
+_LARGE, _LONG_CHECK = 24, 1e7  # variables; and operations for one arc, some ten seconds in Arb
 _MOST_STEPS = 4000
 
 
@@ -66,9 +66,9 @@ class StiffRun:
         mode, taylor_steps = arc.field.mode, 4 + 0.7 * arc.fastest_rates.mean() * (arc.last - arc.first)
         taylor, variables = taylor_steps * taylor_step, len(mode.dynamics.ode.outputs) + len(arc.parameters)
         framed = _USUAL_STEPS * _step_cost(variables, taylor_step, True)
-        if (taylor_steps > 24 or variables > 24) and curve_maker(mode.stiff_dynamics).is_affine:
+        if (taylor_steps > 24 or variables > _LARGE) and curve_maker(mode.stiff_dynamics).is_affine:
             return StiffRun(arc, scale, tolerance, care, taylor_step)
-        if care is not Care.FULL and min(taylor, framed) > _LONG_CHECK:
+        if care is not Care.FULL and variables > _LARGE and min(taylor, framed) > _LONG_CHECK:
             return StiffRun(arc, scale, tolerance, care, taylor_step)
         return StiffRun(arc, scale, tolerance, Care.FULL, taylor_step) if framed < taylor else None
 
