@@ -31,12 +31,14 @@ from certbchd.checker.periodic.shooting import compiled_shooting
 from certbchd.core.algebra.tape import Tape
 from certbchd.core.arithmetic import back_end
 from certbchd.core.brackets import expansion
-from certbchd.core.problem import model
+from certbchd.core.problem import model_tables
 
 ROOT = Path(__file__).resolve().parent.parent
 
 
-def fastest(*works: Callable[[], Any], seconds: float = 3.0, least: int = 3) -> list[float]:
+def fastest(
+    *works: Callable[[], Any], seconds: float = 3.0, least: int = 3, clock: Callable[[], float] = time.process_time
+) -> list[float]:
     """The least time of each. They take turns, so that a busy moment hits all alike. Long ones skip warming up."""
     best, rounds = [math.inf] * len(works), 0
     for work in works if seconds else ():
@@ -45,9 +47,9 @@ def fastest(*works: Callable[[], Any], seconds: float = 3.0, least: int = 3) -> 
     while rounds < least or time.perf_counter() < end:
         rounds += 1
         for index, work in enumerate(works):
-            start = time.perf_counter()
+            start = clock()
             work()
-            best[index] = min(best[index], time.perf_counter() - start)
+            best[index] = min(best[index], clock() - start)
     return best
 
 
@@ -73,15 +75,15 @@ def in_units(work: Callable[[], Any]) -> str:
     return f"{seconds / b:.3g} B (B = {1e3 * b:.2f} ms)"
 
 
+def at_first_sight(work: Callable[[], Any]) -> None:
+    for cache in (model_tables._read_model, expansion, compiled_shooting, equations_for):
+        cache.cache_clear()
+    work()
+
+
 def known_and_new(work: Callable[[], Any]) -> str:
     """With the model already parsed and compiled, as a C++ peer has it, and at first sight. No result is cached."""
-
-    def at_first_sight() -> None:
-        for cache in (model._read_model, expansion, compiled_shooting, equations_for):
-            cache.cache_clear()
-        work()
-
-    new, known, b = fastest(at_first_sight, work, unit)
+    new, known, b = fastest(partial(at_first_sight, work), work, unit)
     return f"{known / b:.3g} B; {new / b:.3g} B for a new model (B = {1e3 * b:.2f} ms)"
 
 
@@ -137,7 +139,11 @@ def prove_command(problem: Path, folder: str, *options: str) -> Callable[[], Any
 
 def readme() -> str:
     with tempfile.TemporaryDirectory() as folder:
-        ours, sympy = fastest(prove_command(ROOT / "examples/reactor.toml", folder), command("-c", "import sympy"))
+        ours, sympy = fastest(
+            prove_command(ROOT / "examples/reactor.toml", folder),
+            command("-c", "import sympy"),
+            clock=time.perf_counter,
+        )
     return f"{ours / sympy:.2f} times importing SymPy ({ours:.2f} s)"
 
 
@@ -146,7 +152,7 @@ def two_jobs(problem: str) -> str:
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(2) as threads:
         one, two = (prove_command(ROOT / problem, folder, "--jobs", jobs) for jobs in "12")
         alone, shared, twice = fastest(
-            one, two, lambda: list(threads.map(operator.call, [one, one])), least=2, seconds=0
+            one, two, lambda: list(threads.map(operator.call, [one, one])), least=2, seconds=0, clock=time.perf_counter
         )
     return f"{alone / shared:.2f} times one job ({alone:.1f} s); two separate runs give {2 * alone / twice:.2f}"
 
@@ -157,7 +163,7 @@ def peak_megabytes() -> float:
     return peak / 2 ** (20 if sys.platform == "darwin" else 10)
 
 
-def growth(small: cb.System, large: cb.System, work: Callable[[cb.System], Any]) -> str:
+def growth(small: Any, large: Any, work: Callable[[Any], Any]) -> str:
     (before,), memory = fastest(partial(work, small)), peak_megabytes()
     (after,) = fastest(partial(work, large), least=1)
     return f"{after / before:.3g} times ({before:.3g} s to {after:.3g} s; from {memory:.0f} MB)"
@@ -182,6 +188,33 @@ def boxes() -> str:
 def orbit_proof(system: cb.System) -> None:
     proved(system, cb.Orbit(near=dict.fromkeys(system.states, 0)), "binary64")
 
+
+def whole_proof(problem: Callable[[], models.Problem]) -> str:
+    """The cells Check, Prove, New model and B. B is short, so it is measured many times between the others."""
+    prove = partial(proved, *problem(), "binary64")
+    check, rounds = partial(checked, prove(), "binary64"), 10
+    works = [partial(at_first_sight, prove), prove, check, *[unit] * rounds]
+    new, known, check_seconds, *units = fastest(*works, seconds=3, least=2)
+    cells = [f"{float(f'{seconds / min(units):.2g}'):,g}" for seconds in (check_seconds, known, new)]
+    return " | ".join([*cells, f"{1e3 * min(units):.2f} ms"])
+
+
+def problem_growth(small: Callable[[], models.Problem], large: Callable[[], models.Problem]) -> str:
+    return growth(small(), large(), lambda problem: proved(*problem, "binary64"))
+
+
+# name: (the problem, CAPD's check, the target for the check, and that for the whole proof), all in B
+PROOFS: dict[str, tuple[Callable[[], models.Problem], str, str, str]] = {
+    "reactor": (lambda: (models.reactors(), cb.Orbit()), "1", "0.5", "5"),
+    "hires": (models.hires, "20", "15", "150"),
+    "robertson-1": (partial(models.robertson, 1), "68", "30", "150"),
+    "tubular-20": (partial(models.tubular, 10), "400", "100", "400"),
+    "fly-clock": (models.fly_clock, "900, without success", "200", "800"),
+    "robertson-100": (partial(models.robertson, 100), "4,600, without success", "100", "500"),
+    "column-40": (models.column, "16,000", "1,500", "4,000"),
+    "robertson-10000": (partial(models.robertson, 10_000), "", "300", "1,500"),
+    "tubular-100": (partial(models.tubular, 50), "", "", "8,000, in 2 GB"),
+}
 
 # name: (what is measured, the target, how)
 ROWS: dict[str, tuple[str, str, Callable[[], str]]] = {
@@ -209,6 +242,16 @@ ROWS: dict[str, tuple[str, str, Callable[[], str]]] = {
         "",
         lambda: growth(models.reactors(), models.reactors(10), orbit_proof),
     ),
+    "cells": (
+        "Prove the tubular reactor's orbit, 100 states against 10",
+        "",
+        partial(problem_growth, partial(models.tubular, 5), partial(models.tubular, 50)),
+    ),
+    "stiffness": (
+        "Prove an orbit, with a fast rate of 1e7 against 1e6",
+        "",
+        partial(problem_growth, partial(models.fast_pair, 1e6), partial(models.fast_pair, 1e7)),
+    ),
     "phases": (
         "Prove an orbit, 20 phases against 2",
         "",
@@ -224,15 +267,23 @@ ROWS: dict[str, tuple[str, str, Callable[[], str]]] = {
 
 
 def main(arguments: list[str]) -> None:
+    if arguments[:1] == ["--one"] and arguments[1] in PROOFS:
+        problem, *peer_and_targets = PROOFS[arguments[1]]
+        print(f"| {' | '.join([arguments[1], *peer_and_targets, whole_proof(problem)])} | {peak_megabytes():.0f} MB |")
+        return
     if arguments[:1] == ["--one"]:
         title, target, measure = ROWS[arguments[1]]
         print(f"| {title} | {target} | {measure()} | {peak_megabytes():.0f} MB |")
         return
-    if unknown := set(arguments) - set(ROWS):
-        sys.exit(f"no row named {', '.join(sorted(unknown))}; the rows are {', '.join(ROWS)}")
-    print("| Work | Target | Measured | Peak memory |\n|---|---|---|---|", flush=True)
-    for name in arguments or ROWS:
-        subprocess.run([sys.executable, __file__, "--one", name], check=True)
+    if unknown := set(arguments) - {*PROOFS, *ROWS}:
+        sys.exit(f"no row named {', '.join(sorted(unknown))}; the rows are {', '.join([*PROOFS, *ROWS])}")
+    proof_columns = "Case, CAPD's check, Target check, Target prove, Check, Prove, New model, B, Peak memory"
+    for table, columns in (PROOFS, proof_columns.split(", ")), (ROWS, ["Work", "Target", "Measured", "Peak memory"]):
+        if names := [name for name in arguments or table if name in table]:
+            print(f"| {' | '.join(columns)} |\n{'|---' * len(columns)}|", flush=True)
+            for name in names:
+                subprocess.run([sys.executable, __file__, "--one", name], check=True)
+            print(flush=True)
 
 
 if __name__ == "__main__":
