@@ -190,11 +190,13 @@ def orbit_proof(system: cb.System) -> None:
 
 
 def whole_proof(problem: Callable[[], models.Problem]) -> str:
-    """The cells Check, Prove, New model and B. B is short, so it is measured many times between the others."""
+    """The cells Check, Prove, New model and B. Short works are repeated in each turn, so that all are equally warm."""
     prove = partial(proved, *problem(), "binary64")
-    check, rounds = partial(checked, prove(), "binary64"), 10
-    works = [partial(at_first_sight, prove), prove, check, *[unit] * rounds]
-    new, known, check_seconds, *units = fastest(*works, seconds=3, least=2)
+    check = partial(checked, prove(), "binary64")
+    repeats = 5 if fastest(prove, seconds=0, least=1)[0] < 0.3 else 1
+    works = [partial(at_first_sight, prove), prove, check]
+    times = fastest(*[work for work in works for _ in range(repeats)], *[unit] * 10, least=2)
+    (new, known, check_seconds), units = np.reshape(times[:-10], (3, repeats)).min(1), times[-10:]
     cells = [f"{float(f'{seconds / min(units):.2g}'):,g}" for seconds in (check_seconds, known, new)]
     return " | ".join([*cells, f"{1e3 * min(units):.2f} ms"])
 

@@ -96,10 +96,8 @@ class Layout:
         if anchor < entered + spread / 8 * (entered > 0):
             raise SpreadTooFar
         for own in (arcs, following) if len(arcs) > 1 else ():
-            if (
-                self._trials(own, np.array([anchor]), latest - anchor + spread / 8, [False])[0][0]
-                > 100 * self.tolerance
-            ):
+            window = np.array([latest - anchor + spread / 8])
+            if self._trials(own, np.array([anchor]), window, [False])[0][0] > 100 * self.tolerance:
                 raise SpreadTooFar
         return anchor
 
@@ -113,7 +111,7 @@ class Layout:
         return float((most - least) / (2 * np.abs(rates[0, arcs[0].wall].middle()) + 1e-300))
 
     def _trials(
-        self, arcs: Sequence[Arc], clocks: Floats, length: float, ends_phase: Flags
+        self, arcs: Sequence[Arc], clocks: Floats, lengths: Floats, ends_phase: Flags
     ) -> tuple[Floats, Flags, Floats]:
         """For the step from each clock: its relative error, infinite if it is not valid; whether it is quiet; and its
         node."""
@@ -121,7 +119,7 @@ class Layout:
         arithmetic = self.effort.context(self._cost(arcs) * len(arcs) * count).arithmetic
         states = np.concatenate([arc.states(clocks) for arc in arcs])
         points = arithmetic.points(np.hstack([states, self.parameters.repeat(count, 0)]))
-        clocks, lengths = np.tile(clocks, len(arcs)), np.full(len(states), length)
+        clocks, lengths = np.tile(clocks, len(arcs)), np.tile(lengths, len(arcs))
         dynamics, padded, steps = (
             mode.dynamics.at(arithmetic.points(clocks)),
             mode.padded(points),
@@ -182,18 +180,18 @@ class Layout:
     def _lay_steps(
         self, leg: int, arcs: Sequence[Arc], chosen: list[int], end: int, unit: float, is_last: bool
     ) -> None:
-        length = max(1, (end - sum(chosen)) // (2 if is_last and not chosen else 1))
+        # The compiled arithmetic takes several steps for the price of one.
+        first_count = _LANES - 2 if self.effort.compiled and len(arcs) == 1 else 2
+        length = -(-(end - sum(chosen)) // (first_count if is_last and not chosen else 1)) or 1
         if (fastest := arcs[0].fastest_rates[0]) * length * unit > 2:
             length = max(1, int(2 / (fastest * unit)))
         shortest, most_nodes = max(1, end >> 24), min(_MOST_NODES, limits.SHOOTING_ENTRIES // self.simulator.size**2)
         left, cost = end - sum(chosen), self._cost(arcs)
         while left > 0:
             length = -(-left // -(-left // length))  # what is left, in equal steps no longer than this
-            # The compiled arithmetic takes several steps for the price of one.
-            ahead = min(max(1, _LANES // len(arcs)) if self.effort.uses_binary64 else 1, left // length)
-            lefts = left - length * np.arange(ahead)
-            clocks = (end - lefts) * unit
-            errors, quiet, nodes = self._trials(arcs, clocks, length * unit, is_last & (lefts == length))
+            lefts = np.arange(left, 0, -length)[: max(1, _LANES // len(arcs)) if self.effort.uses_binary64 else 1]
+            clocks, lengths = (end - lefts) * unit, np.minimum(lefts, length)
+            errors, quiet, nodes = self._trials(arcs, clocks, lengths * unit, is_last & (lefts == lengths))
             for clock, error, is_quiet, node in zip(clocks, errors, quiet, nodes, strict=True):
                 if len(self._nodes) >= most_nodes:
                     raise self._stops(leg, arcs, clock, None if is_quiet else GRAZING)
@@ -203,10 +201,10 @@ class Layout:
                     if not is_quiet and clock < max(arc.first for arc in arcs) and len(arcs) > 1:
                         raise SpreadTooFar
                     raise self._stops(leg, arcs, clock, None if is_quiet else GRAZING)
-                chosen.append(length)
+                chosen.append(min(left, length))
                 self._nodes.append(node)
-                left, self.cost = left - length, self.cost + cost
-                if error < self.tolerance * 1e-4 and left > 4 * length:
+                left, self.cost = left - chosen[-1], self.cost + cost
+                if error < self.tolerance * 1e-4 and left > _LANES * length:  # far longer steps will do
                     break
             growth = 0.9 * (self.tolerance / max(error, 1e-300)) ** (1 / self.order) if error < np.inf else 0.5
             growth = np.clip(growth if error > self.tolerance / 1000 else 2, 0.2, 1.6 if is_quiet else 0.5)

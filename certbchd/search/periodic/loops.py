@@ -127,6 +127,8 @@ class Loop:
             step = cycle.solve(loop.gaps[..., None])[..., 0]
             size = np.linalg.norm(step / scale)
             if size < 1e-7 and (np.abs(loop.gaps) < 1e-5 * scale).all():
+                if size < 1e-10 and not loop._vanishing.any():
+                    return loop
                 loop = self.moved(loop.nodes - step)
                 loop._last_step = np.abs(step).max(0)
                 if not (spare_steps and (loop._vanishing & (loop._sizes > 1e-100)).any()):

@@ -70,7 +70,8 @@ def _why_not(loop: Loop, prover: Prover | None) -> str:
     """Of a solution without ranges."""
     if loop.simulator.switches and prover and prover.failure:
         return f"{prover.failure}; the solution may lie on a switching surface there, or two switchings coincide"
-    return "it may not be isolated, or have a multiplier at or very near 1"
+    cancelling = ", or fast terms that cancel between equations" * bool(prover and prover.layout.runs)
+    return f"it may not be isolated, or have a multiplier at or very near 1{cancelling}"
 
 
 def written(
@@ -121,9 +122,9 @@ def prove_branch(
                 return None, hint
         elif not proved:
             cause = _why_not(loop, hint.prover)
-            raise Undecided(
-                f"Krawczyk's test fails for the periodic solution near {start}: {cause}", effort.uses_binary64
-            )
+            # Curves are floats, and no more precise in any arithmetic.
+            may_help = effort.uses_binary64 and not (hint.prover and hint.prover.layout.runs)
+            raise Undecided(f"Krawczyk's test fails for the periodic solution near {start}: {cause}", may_help)
         elif verdict == "unknown":
             entry = entry_json(claim, [proved])
             figures = "".join(f", {key} {entry[key]}" for key in FIGURES if entry[key])

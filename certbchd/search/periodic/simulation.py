@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,9 @@ class Segment:
     last_jump: Floats | None = None
 
 
+_remembered = lru_cache(maxsize=256)(compiled)  # claims on one model share their functions
+
+
 class _WorthCompiled(Exception):
     pass
 
@@ -55,7 +59,7 @@ class Simulator:
 
     def function(self, exprs: Sequence[Expr]) -> Callable[[Any], list[Any]]:
         """Of a place: the states, the parameters and the clock."""
-        return self._once(compiled, self.regimes[0].names, tuple(exprs))
+        return self._once(_remembered, self.regimes[0].names, tuple(exprs))
 
     def time(self, leg: int, clock: float, parameters: Floats) -> float:
         periods, phase = divmod(leg, len(self.regimes))
