@@ -143,6 +143,18 @@ def test_within_a_step(system, rate):
             assert_holds(carried[0, :2], np.dot(case.slopes(share * LENGTH, shift), [1, 2, -1]), width)
 
 
+@pytest.mark.parametrize("rate", [1, 10**3])
+@pytest.mark.parametrize("system", SYSTEMS)
+def test_near_a_curve_without_a_frame(system, rate):
+    case, radius = Case(system, rate, framed=False), 2.0**-24
+    steps, shift = case.steps(FAST, radius), radius * np.array([1, -1, 1])
+    for share in 0.0, 0.375, 1.0:
+        shares = FAST.points([share])
+        speeds = [mpmath.diff(lambda t, i=i: case.state(t, shift)[i], share * LENGTH) * LENGTH / 2 for i in range(2)]
+        assert_holds(steps.near_curve(shares)[0, :2], case.state(share * LENGTH, shift), 1e-6)
+        assert_holds(steps.speeds_near_curve(shares)[0, :2], speeds, 1e-6 * rate)
+
+
 @pytest.mark.parametrize("rate", [1, 10**3, 10**9])
 @pytest.mark.parametrize("system", SYSTEMS)
 def test_forged_curves_and_frames_give_nothing_false(system, rate):

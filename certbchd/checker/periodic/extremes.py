@@ -106,21 +106,27 @@ def _stiff_sweep(stretch: Stretch, steps: StiffSteps, family: Family, cells: Cel
     def variables(states: Intervals, values: Intervals) -> Intervals:
         return dynamics.with_clock(mode.padded(concatenate([states, values], 1)))
 
-    def shares(times: Intervals) -> Floats:
-        return np.clip((times / lengths).bounds(), 0, 1)
+    def shares(times: Intervals) -> Intervals:
+        return arithmetic.boxes(*np.clip((times / lengths).bounds(), 0, 1))
 
     # A cell may jut out of its step by a rounding. The step's end then stands for m.
     middle = midpoints(cells.first, cells.last)
     m, times = arithmetic.boxes(np.minimum(middle, lengths.bounds()[0]), middle), arithmetic.boxes(*cells[1:])
-    central, derivative = steps.at(variables(nodes, centre), arithmetic.boxes(*shares(m)))
-    central, along, middles = central[:, :size], arithmetic.points(drifts), central[:, :size]
-    if ranges:
-        along = derivative[:, :size, :size] @ drifts + derivative[:, :size, -ranges:]
-        nodes = nodes + arithmetic.points(drifts).times_vector(family.offsets)
-        middles = central + along.times_vector(family.offsets)
-    starts = variables(nodes, parameters)
-    velocities = concatenate([arithmetic.evaluate(dynamics.ode, starts), centre * 0.0], 1)
-    tubes, velocities = (own[:, :size] for own in steps.during(starts, velocities, *shares(times)))
+    along = arithmetic.points(drifts)
+    if steps.curves.frames is None and len(steps.curves.offsets) > 1 and not ranges:
+        # Such a derivative is coarse and costly, but the curve is accurate.
+        middles, tubes = (steps.near_curve(shares(own))[:, :size] for own in (m, times))
+        central, velocities = middles, steps.speeds_near_curve(shares(times))[:, :size] * 2.0 / lengths[:, None]
+    else:
+        central, derivative = (own[:, :size] for own in steps.at(variables(nodes, centre), shares(m)))
+        middles = central
+        if ranges:
+            nodes = nodes + along.times_vector(family.offsets)
+            along = derivative[:, :, :size] @ drifts + derivative[:, :, -ranges:]
+            middles = central + along.times_vector(family.offsets)
+        starts = variables(nodes, parameters)
+        velocities = concatenate([arithmetic.evaluate(dynamics.ode, starts), centre * 0.0], 1)
+        tubes, velocities = (own[:, :size] for own in steps.during(starts, velocities, *shares(times).bounds()))
     return Sweep(
         steps.valid,
         on_clock(concatenate([central, centre], 1), clock + m),

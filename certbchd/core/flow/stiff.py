@@ -90,6 +90,13 @@ class StiffSteps:
         offsets = Curves(self.curves.offsets).polynomials(shares.arithmetic, self.centres.shape[1])[0]
         return chebyshev.at_times(offsets, shares * 2.0 - 1.0) + self.strayed + self.centres
 
+    def speeds_near_curve(self, shares: Intervals) -> Intervals:
+        """z′ = p′ + y′ for those solutions, where there is no frame, so that y′ ∈ B·y."""
+        assert self.curves.frames is None
+        offsets = self.curves.polynomials(shares.arithmetic, self.centres.shape[1])[0]
+        along = chebyshev.at_times(chebyshev.derivative(offsets), shares * 2.0 - 1.0)
+        return along + (self.rates @ _column(self.strayed, 1.0))[:, :-1, 0]
+
     def at(self, starts: Intervals, shares: Intervals) -> tuple[Intervals, Intervals]:
         """After these shares of the steps: the solutions from `starts`, which lie in the boxes, and the derivative."""
         width, times = starts.shape[1], shares * 2.0 - 1.0
@@ -135,6 +142,7 @@ class StiffDynamics:
         self.places = np.full((len(self.names) + 1,) * 2, len(self.entries) - 1)
         for index, place in enumerate([*((i, -1) for i in range(len(self.rates))), *slopes]):
             self.places[place] = index
+        self.is_affine = not any(slope.variables for slope in slopes.values())
         self.tape = Tape(self.names, self.entries)
         self._chains: dict[int, Ode] = {}
 
@@ -192,10 +200,12 @@ class StiffDynamics:
         curve, ends = chebyshev.ranges(offsets)[0] + centres, chebyshev.at_ends(offsets)
         starts = frame.into(_column(boxes - centres - ends[0], 1.0))
 
-        # A first guess. Without a frame, Dg varies along the curve far more than such a margin adds.
+        # A first guess. A wide margin costs little without a frame, as Dg varies far more along the curve, and nothing
+        # for an affine field.
         lower, upper = curve.bounds()
         distance: Floats = frame.out_of(starts)[:, :width, 0].magnitude() + 1e-13 * np.maximum(-lower, upper)
         distance += 1e-4 * (upper - lower) * (curves.frames is None)
+        distance += 1e100 * (self.is_affine and not self.domain.conditions)
         valid, margin = np.zeros(batch, bool), distance
         for _ in range(_ATTEMPTS):
             margin = np.where(valid[:, None], margin, np.maximum(margin, 2 * distance + 1e-100))

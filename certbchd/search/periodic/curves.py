@@ -25,7 +25,6 @@ class CurveMaker:
 
     def __init__(self, stiff: StiffDynamics) -> None:
         self.stiff, self.entries = stiff, on_rows(stiff.names, stiff.entries)
-        self.is_affine = not any(slope.variables for slope in stiff.entries[len(stiff.rates) :])
 
     @cached_property
     def integrator(self) -> Integrator:
@@ -34,7 +33,7 @@ class CurveMaker:
     def curves(self, starts: Floats, lengths: Floats, scale: Floats, framed: bool) -> Curves:
         """A step for which collocation fails gets a constant curve, which the checker then finds too poor."""
         moving = len(self.stiff.moving)
-        if self.is_affine:
+        if self.stiff.is_affine:
             return Curves(np.zeros((1, len(starts), moving)))
         terms = self.integrator.collocate(starts, lengths, scale, STAGES)
         terms = np.where(np.isfinite(terms).all((1, 2), keepdims=True), terms, 0.0).swapaxes(0, 1)

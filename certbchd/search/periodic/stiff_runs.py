@@ -49,8 +49,8 @@ class StiffRun:
     def __init__(self, arc: Arc, scale: Floats, tolerance: float, care: Care, taylor_step: float) -> None:
         self.arc, self.mode, self.maker = arc, arc.field.mode, curve_maker(arc.field.mode.stiff_dynamics)
         self.tolerance, self.care = tolerance, care
-        self.framed = care is Care.FULL and not self.maker.is_affine
-        self.is_coarse = care is not Care.FULL and not self.maker.is_affine
+        self.framed = care is Care.FULL and not self.maker.stiff.is_affine
+        self.is_coarse = care is not Care.FULL and not self.maker.stiff.is_affine
         self.step_cost = _step_cost(len(self.maker.stiff.names), taylor_step, self.framed)
         self.ticks, self.unit = np.empty((0, 2), int), 0.0  # the clock at both ends of each step, in units
 
@@ -66,7 +66,7 @@ class StiffRun:
         mode, taylor_steps = arc.field.mode, 4 + 0.7 * arc.fastest_rates.mean() * (arc.last - arc.first)
         taylor, variables = taylor_steps * taylor_step, len(mode.dynamics.ode.outputs) + len(arc.parameters)
         framed = _USUAL_STEPS * _step_cost(variables, taylor_step, True)
-        if (taylor_steps > 24 or variables > _LARGE) and curve_maker(mode.stiff_dynamics).is_affine:
+        if (taylor_steps > 24 or variables > _LARGE) and mode.stiff_dynamics.is_affine:
             return StiffRun(arc, scale, tolerance, care, taylor_step)
         if care is not Care.FULL and variables > _LARGE and min(taylor, framed) > _LONG_CHECK:
             return StiffRun(arc, scale, tolerance, care, taylor_step)
@@ -90,7 +90,7 @@ class StiffRun:
         """The ticks that collocation chooses, and the states at any clocks."""
         arc, size = self.arc, len(self.mode.rates)
 
-        if self.maker.is_affine:
+        if self.maker.stiff.is_affine:
             # With a single node, a solution that the time alone drives would seem to rest.
             return np.unique([first, first + (last - first) // 3 * self.mode.dynamics.is_timed, last]), arc.states
         start = self._variables(arc.at(first * unit)[None], np.array([first * unit]), arc.parameters)[0]

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
+from scipy.optimize import minimize_scalar
 
 import certbchd as cb
 
@@ -115,13 +116,19 @@ def test_a_response_that_falls_by_many_orders():
 def test_a_large_system_without_frames():
     """The loss is linear, though the checker cannot tell."""
     count, rate = 40, 300
-    entry, evidence = proved(chain(count, rate, "{0}*(sin({0})^2 + cos({0})^2)"), cb.Orbit(stable=True))
+    system = chain(count, rate, "{0}*(sin({0})^2 + cos({0})^2)")
+    entry, evidence = proved(system, cb.Orbit(stable=True, lowest={"low": "x12"}))
     assert not any("frames" in run for run in evidence["pieces"][0]["curves"]) and step_count(evidence) < 100
     matrix = rate * (np.eye(count, k=1) + np.eye(count, k=-1) - 2 * np.eye(count)) - np.eye(count)
     half, rest = expm(matrix / 2), np.linalg.solve(matrix, -rate * np.eye(count)[0])
     start = np.linalg.solve(np.eye(count) + half, half @ rest - rest)
     for interval, truth in zip(entry["start"].values(), start, strict=True):
         assert_holds(interval, truth, 1e-9, 1e-13)
+    lowest = minimize_scalar(
+        lambda t: (rest + expm(t * matrix) @ (start - rest))[12], bounds=(0, 0.3), options={"xatol": 1e-9}
+    )
+    assert 0.01 < lowest.x < 0.29
+    assert_holds(entry["lowest"]["low"], lowest.fun, 1e-8, 1e-12)
     largest = np.linalg.eigvalsh(half).max() ** 2
     assert largest <= max(float(own["re"][1]) for own in entry["multipliers"]) < 2 * largest
 
