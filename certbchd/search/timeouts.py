@@ -11,7 +11,7 @@ _MARGIN = (
 )
 # Each a likely cause and advice. A stage is what a search last gave to `progress`.
 _BY_STAGE = {
-    CHECKING: ("evidence was found, but is slow to check", "use more workers"),
+    CHECKING: ("evidence was found, but is slow to check", "use more workers or the arithmetic binary64"),
     "simulating": (_STIFF, _FEWER_STEPS),
     "looking for a periodic solution": ("Newton's method may have started far from one", "give near"),
     "choosing steps": (_STIFF, _FEWER_STEPS),

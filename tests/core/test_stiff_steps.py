@@ -9,7 +9,8 @@ import pytest
 from mpmath import cos, exp, mpf, sin
 from scipy.linalg import expm
 
-from certbchd.core.arithmetic import NAMES, back_end
+from certbchd.core.arithmetic import NAMES, back_end, concatenate
+from certbchd.core.arithmetic.matrices import rough_inverse
 from certbchd.core.flow import chebyshev
 from certbchd.core.flow.exponential import propagate
 from certbchd.core.flow.plans import period_legs
@@ -169,6 +170,31 @@ def test_forged_curves_and_frames_give_nothing_false(system, rate):
     assert accepted >= 3
 
 
+@pytest.mark.parametrize("guess", ["frames.rough_inverse", "chebyshev.fitted"])
+def test_the_checkers_own_float_guesses_may_be_poor(monkeypatch, guess):
+    case, good = (
+        Case("fed back", 1),
+        {"frames.rough_inverse": rough_inverse, "chebyshev.fitted": chebyshev.fitted}[guess],
+    )
+    monkeypatch.setattr(f"certbchd.core.flow.{guess}", lambda *arguments: 1.001 * good(*arguments))
+    steps = case.steps(FAST)
+    assert steps.valid.all()
+    case.assert_sound(steps, 0.0)
+    # Here nothing else adds any width.
+    stiff, point = stiff_of({"x": "1"}), FAST.points([[0.0]])
+    for frames in None, np.full((1, 1, 1, 1), 2.0):
+        steps = stiff.steps(point, point, FAST.points([1.0]), Curves(np.zeros((1, 1, 1)), frames))
+        assert_holds(concatenate([steps.change[0], steps.derivative[0, 0]]), [1, 1], 0.02)
+
+
+def test_a_frame_that_varies_more_than_its_fit():
+    """With one term of the curve, Λ is constant, though T′/T is not."""
+    point, curves = ARB.points([[0.0]]), Curves(np.zeros((1, 1, 1)), np.reshape([1, 0.3], (2, 1, 1, 1)))
+    steps = stiff_of({"x": "x/2"}).steps(point, point, ARB.points([1.0]), curves)
+    assert steps.valid.all()
+    assert_holds(steps.derivative[0], exp(0.5))
+
+
 @pytest.mark.parametrize("terms", [1, 2, 3, 5])
 def test_a_short_curve_is_carried_by_the_remainders(terms):
     """With few nodes, the defect between them is what counts."""
@@ -235,6 +261,11 @@ def test_a_matrix_that_varies_in_time_stays_enclosed(seed):
             assert_holds(sweep[0], expm(corner / pieces * generator.random() ** 4) @ matrix @ start)
             matrix = expm(corner / pieces) @ matrix
         assert_holds(carried[0], matrix)
+
+
+def test_the_tail_of_a_short_series_counts(monkeypatch):
+    monkeypatch.setattr("certbchd.core.flow.exponential._TERMS", 2)
+    assert_holds(propagate(ARB.points([[[1.0]]]), ARB.points([[[1.0]]]))[0], exp(1), 0.02)
 
 
 def test_a_rotation_is_swept_whole():
