@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .api.certificates import Certificate
+    from .api.charts import Chart, chart
     from .api.checking import check
     from .api.claims import (
         Attraction,
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
 # Modules load on first use, so that checking a certificate never runs the search's code.
 _HOMES = {
     "api.certificates": ["Certificate"],
+    "api.charts": ["Chart", "chart"],
     "api.checking": ["check"],
     "api.claims": [
         "Attraction", "Ceiling", "Contraction", "Divergence", "Inequality", "Invariance", "Optimum", "Orbit",
@@ -53,9 +55,10 @@ _HOMES = {
     "core.errors": ["InputError"],
 }  # fmt: skip
 __all__ = [
-    "Attraction", "Ceiling", "Certificate", "Contraction", "Divergence", "Field", "Inequality", "InputError",
+    "Attraction", "Ceiling", "Certificate", "Chart", "Contraction", "Divergence", "Field", "Inequality", "InputError",
     "Invariance", "Optimum", "Orbit", "Orbits", "Problem", "Remainder", "Result", "Schedule", "Series", "Simulation",
-    "System", "Zeros", "check", "expand", "export", "largest_scaling", "load", "lyapunov_matrix", "prove", "series",
+    "System", "Zeros", "chart", "check", "expand", "export", "largest_scaling", "load", "lyapunov_matrix", "prove",
+    "series",
 ]  # fmt: skip
 __version__ = "0.1.0"
 

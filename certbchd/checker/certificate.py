@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from importlib import import_module
 from typing import Any, NoReturn
 
@@ -16,6 +17,7 @@ from ..core.problem.reading import at, shown
 from ..core.problem.region import Region
 from ..core.workers import Context
 from .evidence import Node
+from .fields import for_every_value
 from .key_order import restore_order
 from .notes import with_notes
 from .points import Point
@@ -33,6 +35,8 @@ MODULES = {
 PARTIAL = ("zeros", "orbits")  # an unknown verdict can still certify solutions
 # A refutation of these names the parameters' values in its result.
 WHOLE_RANGE = ("zeros", "orbit", "orbits", "attraction", "ceiling")
+# With `throughout` it holds for every value instead. The rules of these kinds leave it to us to say so.
+_PREFACED = ("inequality", "divergence", "contraction", "invariance", "remainder", "attraction")
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -86,7 +90,11 @@ def verify(document: Any, context: Context, against: Wanted | None = None) -> tu
         precision = evidence["precision"].integer(PRECISION, limits.PRECISION)
         context = context.using(back_end(context.arithmetic.name, precision))
         preface = ""
-        if verdict == "refuted" and claim.kind in WHOLE_RANGE and claim.model.ranges:
+        if "throughout" in evidence.value:
+            is_apt = evidence["throughout"].value is True and verdict == "refuted" and claim.model.ranges
+            evidence["throughout"].expect(is_apt and claim.kind != "optimum", "true, in a refutation with ranges")
+            claim, preface = replace(claim, throughout=True), for_every_value(claim.model) * (claim.kind in _PREFACED)
+        elif verdict == "refuted" and claim.kind in WHOLE_RANGE and claim.model.ranges:
             values = result["parameters"]
             Point.read(values, claim.model.ranged, context.arithmetic).require_in(Region.of(claim.model.ranges))
             claim, preface = in_words_of(_at(own, values), _at(wanted, values)), f"For {values}: "

@@ -25,7 +25,7 @@ _LONGEST = 200  # characters of one definition
 
 
 def with_notes(statement: str, claim: Claim) -> str:
-    quoted = [formula for formula in _formulas(claim) if formula.text in statement]
+    quoted = [formula for formula in quoted_formulas(claim) if formula.text in statement]
     meanings, is_complete = _meanings(claim, [name for formula in quoted for name in names_in(formula.text)])
     variables = claim.region.names if claim.kind == "inequality" else claim.model.names
     shown = dict.fromkeys([*variables, *claim.figure_names, *meanings])
@@ -41,7 +41,7 @@ def with_notes(statement: str, claim: Claim) -> str:
     return NAME.sub(lambda name: escaped(name[0]) if name[0] in misleading else name[0], text) if misleading else text
 
 
-def _formulas(claim: Claim) -> list[Formula]:
+def quoted_formulas(claim: Claim) -> list[Formula]:
     """All that a statement may quote."""
     return [
         *claim.statement,

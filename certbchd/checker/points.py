@@ -11,9 +11,10 @@ from ..core.algebra.branches import resolve
 from ..core.algebra.expression import Expr, number, substitute
 from ..core.algebra.polynomials import expanded
 from ..core.algebra.roots import with_exact_roots
-from ..core.arithmetic import Arithmetic, Intervals
+from ..core.arithmetic import Arithmetic, Intervals, concatenate
 from ..core.arithmetic.hulls import Enclosure
 from ..core.errors import LimitError, Rejected, require
+from ..core.problem.claims import Claim
 from ..core.problem.domain import as_sign, enclose, is_above_zero
 from ..core.problem.parser import Condition
 from ..core.problem.region import Region
@@ -24,6 +25,8 @@ _remembered = lru_cache(maxsize=16)(Enclosure)  # a search tries many points, an
 
 class ExactPoint:
     """Its coordinates are constant expressions."""
+
+    swept = Region((), ())  # the ranges of a `Sweep`
 
     def __init__(self, fixed: dict[str, Expr], arithmetic: Arithmetic) -> None:
         self.fixed, self.arithmetic = fixed, arithmetic
@@ -57,6 +60,10 @@ class ExactPoint:
 
         return resolve(exprs, side_of)
 
+    def _is_exactly_above_zero(self, expr: Expr, strict: bool) -> bool:
+        """For an expression into which the coordinates have been put."""
+        return is_above_zero(self.arithmetic, expr, strict)
+
     def is_above_zero(self, expr: Expr, strict: bool) -> bool:
         """True only if proved. Rounding cannot show a value to be 0, so exact arithmetic gets a second look."""
         enclosure = self.enclose([expr])
@@ -64,7 +71,7 @@ class ExactPoint:
             return True
         try:
             return not enclosure.negative()[0] and any(
-                is_above_zero(self.arithmetic, form(self.exactly(self.pieces([expr])))[0], strict)
+                self._is_exactly_above_zero(form(self.exactly(self.pieces([expr])))[0], strict)
                 for form in (list, expanded, with_exact_roots, lambda exprs: with_exact_roots(expanded(exprs)))
             )
         except (LimitError, Rejected):
@@ -75,7 +82,10 @@ class ExactPoint:
             require(self.is_above_zero(*as_sign(condition)), f"{condition.text} may be undefined at the witness")
 
     def require_in(self, region: Region, conditions: Iterable[Condition] = ()) -> None:
-        for comparison in [*region.faces(len(region.names)), *region.where]:
+        box = Region.of(
+            span for span in zip(region.names, region.spans, strict=True) if span[0] not in self.swept.names
+        )
+        for comparison in [*box.faces(len(box.names)), *region.where]:
             self.require_defined(comparison.conditions)
             inside = self.is_above_zero(comparison.expr, comparison.strict)
             require(inside, f"the witness is not shown to lie in the region: {comparison.text}")
@@ -92,6 +102,32 @@ class Point(ExactPoint):
     @staticmethod
     def read(node: Node, names: Sequence[str], arithmetic: Arithmetic) -> Point:
         return Point(names, [item.rational() for item in node.named(names)], arithmetic)
+
+
+class Sweep(Point):
+    """A point in the states, and perhaps the time, together with every value of the parameters.
+
+    These stay variables, and each enclosure is over their whole ranges. So what is shown of it holds for every value.
+    """
+
+    def __init__(self, point: Point, ranges: Region) -> None:
+        super().__init__(point.names, point.values, point.arithmetic)
+        self.swept = ranges
+        self.columns = {name: index for index, name in enumerate([*point.names, *ranges.names])}
+        self.box = concatenate([point.box, point.arithmetic.boxes(*ranges.outer(point.arithmetic))[None]], 1)
+
+    def _is_exactly_above_zero(self, expr: Expr, strict: bool) -> bool:
+        if not expr.variables:
+            return super()._is_exactly_above_zero(expr, strict)
+        return bool(self.arithmetic.above_zero(self.enclose([expr]).data, strict)[0])
+
+
+def read_witness(claim: Claim, node: Node, names: Sequence[str], arithmetic: Arithmetic) -> Point:
+    """A witness for every value names none."""
+    if not claim.throughout:
+        return Point.read(node, names, arithmetic)
+    point = Point.read(node, [name for name in names if name not in claim.model.ranged], arithmetic)
+    return Sweep(point, Region.of(claim.model.ranges))
 
 
 def point_on_ends(node: Node, region: Region, arithmetic: Arithmetic) -> ExactPoint:

@@ -28,7 +28,8 @@ def _seconds(text: str) -> float:
 
 def _add_work_options(command: argparse.ArgumentParser, unit: str) -> None:
     command.add_argument("--json", action="store_true", help="print only JSON on standard output")
-    command.add_argument("--junit", metavar="FILE", help="also write the outcome as JUnit XML")
+    if unit != "chart":
+        command.add_argument("--junit", metavar="FILE", help="also write the outcome as JUnit XML")
     command.add_argument(
         "--timeout", type=_seconds, metavar="SECONDS", help=f"time limit for each {unit} (default: none)"
     )
@@ -77,6 +78,17 @@ def parser() -> argparse.ArgumentParser:
     )
     check.add_argument("--complete", action="store_true", help="and each claim there must have its expected verdict")
     _add_work_options(check, "certificate")
+
+    chart = add("map", "charting", "cut a claim's ranges into boxes where it is proved, refuted and undecided")
+    chart.add_argument("file", metavar="FILE")
+    chart.add_argument("--claim", metavar="NAME", help="may be left out if the file has only one")
+    chart.add_argument(
+        "--resolution", type=float, metavar="SHARE",
+        help="of each range, down to which boxes are cut (default: 0.002 for one range, and 0.02 for more)",
+    )  # fmt: skip
+    chart.add_argument("--out", metavar="DIR", help="folder for certificates (default: charts/FILE's stem)")
+    chart.add_argument("--plot", metavar="FILE", help="also draw one or two ranges, into a .png, .svg or .pdf")
+    _add_work_options(chart, "chart")
 
     simulate = add("simulate", "simulating", "print a solution in floats as CSV, which proves nothing")
     simulate.add_argument("file", metavar="FILE")

@@ -49,7 +49,7 @@ def executor_for(options: Namespace) -> Iterator[Executor | None]:
             from .pool import processes
 
             at_most(options.jobs, _MOST_JOBS, "--jobs")
-            module = "certbchd.api.proving" if options.command == "prove" else "certbchd.api.checking"
+            module = "certbchd.api." + {"prove": "proving", "map": "charts"}.get(options.command, "checking")
             yield stack.enter_context(processes(options.jobs, module))
         else:
             yield None

@@ -16,8 +16,11 @@ TARGETS = ("coq",)
 
 def export_checked(result: Result) -> str:
     assert result.valid and result.certificate
+    document = parse_json(result.certificate.text.encode())
     try:
-        return coq_file(parse_json(result.certificate.text.encode()))
+        if "throughout" in document["evidence"]:
+            raise Unsupported("it is refuted for every value of its ranges; export a refutation by `certbchd prove`")
+        return coq_file(document)
     except Unsupported as error:
         raise InputError(f"the claim {result.name!r} cannot be exported to Coq: {error}") from None
 

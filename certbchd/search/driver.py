@@ -98,7 +98,7 @@ def _efforts(context: Context, solver: str | None) -> Iterator[Effort]:
         yield Effort(context, precision, compiled=False, solver=solver)
 
 
-def _checked_in(claim: Claim, finding: Finding, effort: Effort, context: Context) -> Outcome:
+def checked_in(claim: Claim, finding: Finding, effort: Effort, context: Context) -> Outcome:
     document = {
         "format": FORMAT,
         "problem": claim.tables,
@@ -112,7 +112,7 @@ def _checked_in(claim: Claim, finding: Finding, effort: Effort, context: Context
     except Rejected:
         if context.arithmetic.name != "binary64":
             raise
-        return _checked_in(claim, finding, effort, context.using(back_end("arb")))
+        return checked_in(claim, finding, effort, context.using(back_end("arb")))
     seconds = limits.clock.now() - start
     return Outcome(finding.verdict, statement, finding.reason, document, context.arithmetic.name, check_seconds=seconds)
 
@@ -122,11 +122,11 @@ def _checked(claim: Claim, finding: Finding, effort: Effort, context: Context, m
     if may_defer and effort.compiled is None:  # later efforts are for what binary64 is too coarse for
         if not effort.uses_binary64:
             with suppress(OutOfTime), limits.time_limit(efforts.SHORT_CHECK_SECONDS):
-                return _checked_in(claim, finding, effort, context)
+                return checked_in(claim, finding, effort, context)
             limits.checkpoint()
         if efforts.has_binary64():
             context = context.using(back_end("binary64"))
-    return _checked_in(claim, finding, effort, context)
+    return checked_in(claim, finding, effort, context)
 
 
 class _Decision:

@@ -61,6 +61,7 @@ class Effort:
     precision: int = PRECISION
     compiled: bool | None = None  # None: once it pays
     solver: str | None = None
+    most_pieces: int | None = None  # of the ranges to try, for a caller that would rather cut them itself
     fallbacks: list[Fallback] = field(default_factory=list)
     spent: float = field(default=0.0, init=False)
 

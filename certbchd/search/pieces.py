@@ -19,7 +19,7 @@ _MOST_PIECES = 20_000
 _FINEST = 2.0**-16
 
 
-def _exprs_of_the_flow(model: Model) -> Iterator[Expr]:
+def exprs_of_the_flow(model: Model) -> Iterator[Expr]:
     yield from (model.period.expr, *model.fractions)
     for mode, phase in zip(model.modes, model.phases, strict=True):
         yield from mode.components + phase.rates.components + (phase.jump.components if phase.jump else ())
@@ -32,10 +32,10 @@ def partition(
 ) -> tuple[dict[str, Any], list[Proof]]:
     """`attempt` gives a piece's proof or None, and a hint for its halves. Returns the tree and its proofs."""
     root = Region.of(model.ranges).outer(effort.exact)
-    used = frozenset().union(*(expr.variables for expr in _exprs_of_the_flow(model)))
+    used = frozenset().union(*(expr.variables for expr in exprs_of_the_flow(model)))
     useful = np.array([name in used for name in model.ranged], bool)
     frontier, splitter = Frontier(*root), Splitter(*root)
-    hints, proofs = [hint], []
+    hints, proofs, tried = [hint], [], 0
     while len(frontier):
         outcomes = [attempt(*piece) for piece in zip(frontier.lower, frontier.upper, hints, strict=True)]
         failed = np.array([proof is None for proof, _ in outcomes])
@@ -44,6 +44,9 @@ def partition(
         lengths = (frontier.upper - frontier.lower) / splitter.widths * np.where(useful, 1.0, 1 / 16)
         axes = splitter.axes(frontier.lower, frontier.upper, lengths)
         beyond_help = failed & ((axes < 0) | (lengths.max(1, initial=0) < _FINEST) | (frontier.count > _MOST_PIECES))
+        tried += len(failed)
+        if effort.most_pieces and tried + 2 * failed.sum() > effort.most_pieces:
+            raise Undecided("the proof needs smaller pieces of the ranges")
         if beyond_help.any():
             suspect = midpoints(frontier.lower, frontier.upper)[beyond_help.argmax()]
             raise Undecided(

@@ -38,7 +38,8 @@ require = ["m < 3", "top > low"]
 """
 # Class.field: what binds nothing, or only repeats another field.
 MEANINGLESS = {
-    *("Claim.name", "Claim.expect", "Claim.tables", "Model.scope", "Model.phase_scopes", "Model.controls"),
+    *("Claim.name", "Claim.expect", "Claim.tables", "Claim.throughout"),
+    *("Model.scope", "Model.phase_scopes", "Model.controls"),
     *("Model.initial", "Formula.names", "Formula.text", "Comparison.names", "Comparison.text", "Condition.text"),
 }
 

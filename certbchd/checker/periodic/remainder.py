@@ -41,7 +41,7 @@ from ...core.problem.region import Region
 from ...core.workers import Context
 from ..evidence import Node
 from ..fields import field_of, for_every_value, state_region
-from ..points import Point
+from ..points import read_witness
 from ..tree import require_all, subdivide
 
 _TAU = "any/period"
@@ -232,7 +232,7 @@ def check(claim: Claim, verdict: str, result: Node, evidence: Node, context: Con
     if verdict == "refuted":
         require(claim.bound, "the claim states no bound to refute")
         assert claim.bound
-        point = Point.read(result.only("witness")["witness"], claim.region.names, arithmetic)
+        point = read_witness(claim, result.only("witness")["witness"], claim.region.names, arithmetic)
         point.require_in(claim.region)
         valid, least, most = context.map(defect.bounds, 0, *point.box.bounds())
         limit = float_bounds(arithmetic, [claim.bound.expr])[1][0]

@@ -9,7 +9,7 @@ from ...core.problem.domain import float_bounds
 from ...core.problem.parser import Condition, conditions_of
 from ...core.workers import Context
 from ..evidence import Node
-from ..points import ExactPoint, Point, point_on_ends
+from ..points import ExactPoint, point_on_ends, read_witness
 from .goals import Goal, check_goals, domain_goals
 
 
@@ -23,8 +23,9 @@ def conditions(claim: Claim) -> tuple[Condition, ...]:
 
 def _read_witness(claim: Claim, stated: Node, evidence: Node, context: Context) -> ExactPoint:
     """Figures are rational, so for an irrational point the result has a box round it."""
+    evidence.expect(not (claim.throughout and "point" in evidence.value), "a rational witness")
     if "point" not in evidence.value:
-        return Point.read(stated, claim.region.names, context.arithmetic)
+        return read_witness(claim, stated, claim.region.names, context.arithmetic)
     point = point_on_ends(evidence["point"], claim.region, context.arithmetic)
     stated.box_must_hold(claim.region.names, *float_bounds(context.arithmetic, list(point.fixed.values())))
     return point

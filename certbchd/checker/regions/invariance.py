@@ -35,7 +35,7 @@ from ...core.problem.region import Region
 from ...core.workers import Context
 from ..evidence import Node
 from ..fields import for_every_value, state_region
-from ..points import Point
+from ..points import Point, read_witness
 from .goals import Goal, check_goals, domain_goals
 from .modes import (
     Mode,
@@ -51,6 +51,8 @@ from .modes import (
     smoothness_goals,
     witness_conditions,
 )
+
+_SHARE = "segment/share"  # no problem can have such a name
 
 
 def walls(claim: Claim) -> list[Comparison]:
@@ -168,12 +170,14 @@ def require_exit(claim: Claim, mode: Mode, index: int, form: str, point: Point, 
         return
     require(list(point.values[size:]) == list(beyond.values[size:]), "the parameters differ along the segment")
     along = {
-        name: number(start) + variable("t") * (end - start)
+        name: number(start) + variable(_SHARE) * (end - start)
         for name, start, end in zip(point.names, point.values, beyond.values, strict=True)
     }
 
     def are_positive(exprs: list[Expr]) -> bool:
-        return Enclosure(["t"], exprs, True, along).on(arithmetic.boxes([[0.0]], [[1.0]])).positive().all()
+        lower, upper = point.swept.outer(arithmetic)
+        segment = arithmetic.boxes([[0.0, *lower]], [[1.0, *upper]])
+        return Enclosure([_SHARE, *point.swept.names], exprs, True, along).on(segment).positive().all()
 
     varying = [as_sign(condition)[0] for condition in conditions if condition.expr.variables]
     require(are_positive(varying), "the field may be undefined beside the witness")
@@ -198,11 +202,13 @@ def _check_refuted(claim: Claim, witness: Node, evidence: Node, context: Context
     head, wall = f"The region {claim.region} is not invariant", walls(claim)[index].text
     if "reset" in evidence.value:
         reset = read_reset(mode, evidence["reset"])
-        point = Point.read(witness, reset.region.names, context.arithmetic)
+        point = read_witness(claim, witness, reset.region.names, context.arithmetic)
         require_acts(claim, mode, reset, point)
         require_thrown_out(claim, reset, index, point)
         return f"{head}: {reset.name} takes {witness} to a point where {wall} is false."
-    point, beyond = (Point.read(node, mode.domain.names, context.arithmetic) for node in (witness, evidence["beyond"]))
+    point, beyond = (
+        read_witness(claim, node, mode.domain.names, context.arithmetic) for node in (witness, evidence["beyond"])
+    )
     require_exit(claim, mode, index, evidence["form"].choice(FORMS), point, beyond)
     place = "at" if list(point.values) == list(beyond.values) else f"between {evidence['beyond']} and"
     return (

@@ -26,7 +26,7 @@ from ...core.problem.claims import Claim
 from ...core.problem.parser import smooth
 from ...core.workers import Context
 from ..evidence import Node
-from ..points import Point
+from ..points import Point, read_witness
 from .lmi import (
     acting_resets,
     combination,
@@ -127,7 +127,7 @@ def _read_direction(claim: Claim, node: Node) -> list[fmpq]:
 
 def _read_witness(claim: Claim, node: Node, context: Context) -> Witness:
     mode = _read_mode(claim, node)
-    point = Point.read(node["point"], mode.domain.names, context.arithmetic)
+    point = read_witness(claim, node["point"], mode.domain.names, context.arithmetic)
     require_regular(claim, mode, point)
     return point, mode, _read_direction(claim, node)
 
@@ -135,7 +135,7 @@ def _read_witness(claim: Claim, node: Node, context: Context) -> Witness:
 def _check_expanding(claim: Claim, node: Node, evidence: Node, context: Context) -> str:
     mode, v = _read_mode(claim, node), _read_direction(claim, node)
     reset = read_reset(mode, evidence["reset"])
-    point = Point.read(node["point"], reset.region.names, context.arithmetic)
+    point = read_witness(claim, node["point"], reset.region.names, context.arithmetic)
     require_regular_reset(claim, mode, reset, point)
     caveat = "Solutions may still converge over whole periods."
     if claim.Q:

@@ -67,6 +67,7 @@ class Claim:
     maximize: Formula | None = None
     minimize: Formula | None = None
     tolerance: Formula | None = None
+    throughout: bool = field(default=False, compare=False)  # a refutation is to hold for every value of the ranges
     name: str = field(default="", compare=False)
     expect: str = field(default="proved", compare=False)
     tables: dict[str, Any] = field(default_factory=dict, compare=False)  # the problem with this one claim

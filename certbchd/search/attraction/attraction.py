@@ -92,7 +92,7 @@ def _is_inside(claim: Claim, pieces: list[ProvedPiece], effort: Effort) -> bool:
 def _refutation(claim: Claim, loops: list[Loop], effort: Effort) -> Finding | None:
     walls = [*claim.region.faces(len(claim.model.states)), *claim.region.where]
     clearance = on_rows(claim.region.names, [wall.expr for wall in walls])
-    inside = [loop for loop in loops if (clearance(loop.nodes[:1]) > 0).all()]
+    inside = [loop for loop in loops if (clearance(np.append(loop.nodes[0], loop.parameters)[None]) > 0).all()]
     found = []
     for loop in inside if len(inside) > 1 else ():
         try:

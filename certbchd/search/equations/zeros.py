@@ -214,7 +214,7 @@ def in_order(searches: list[RootSearch], what: str) -> int:
 
 def verdict_on_count(claim: Claim, found: int, complete: bool) -> str:
     if claim.count is not None and (found > claim.count or (complete and found != claim.count)):
-        if claim.model.ranges:
+        if claim.model.ranges and not claim.throughout:
             raise Undecided(f"the count is {found}, not {claim.count}")
         return "refuted"
     return "proved" if complete else "unknown"

@@ -96,9 +96,13 @@ def written(
 
 
 def prove_branch(
-    claim: Claim, loop: Loop, effort: Effort
+    claim: Claim, loop: Loop, effort: Effort, may_refute: bool = False
 ) -> tuple[str, dict[str, Any], dict[str, Any], list[ProvedPiece]]:
-    """The verdict on the claim's demands, the entry of `orbits`, its evidence, and the pieces."""
+    """The verdict on the claim's demands, the entry of `orbits`, its evidence, and the pieces.
+
+    With ranges the verdict is "proved", unless it `may_refute` the demands for every value.
+    """
+    verdicts: set[str | None] = set() if may_refute else {"proved"}
     model, ranges = claim.model, Region.of(claim.model.ranges).outer(effort.exact)
     truncation = Truncation(claim, effort) if claim.order else None
     start = point_text(model.states, loop.nodes[0])
@@ -113,12 +117,13 @@ def prove_branch(
         verdict = verdict_on(claim, proved, effort) if proved else None
         zero = truncation.box(proved) if truncation and proved else None
         if model.ranges:
-            if verdict == "refuted":
+            verdicts.update({verdict} & {"proved", "refuted"})
+            if len(verdicts) > 1:
                 place = point_text(model.ranged, lower)
                 raise Undecided(f"a demand fails near {place}", suspect=midpoints(lower, upper))
-            is_wide = ((upper - lower) > (ranges[1] - ranges[0]) / 64).any()
+            is_wide = not effort.most_pieces and ((upper - lower) > (ranges[1] - ranges[0]) / 64).any()
             is_vague = proved and proved.spectrum.stability == "unknown" and is_wide
-            if verdict != "proved" or (truncation and not zero) or is_vague:
+            if verdict not in verdicts or (truncation and not zero) or is_vague:
                 return None, hint
         elif not proved:
             cause = _why_not(loop, hint.prover)

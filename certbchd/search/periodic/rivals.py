@@ -3,7 +3,7 @@ inputs on which the ceiling's dual program spends its time."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -18,7 +18,7 @@ from ...core.algebra.calculus import flatten, jacobian_of_pieces
 from ...core.arithmetic import Floats
 from ...core.errors import Rejected
 from ...core.flow.transport import midpoints
-from ...core.numbers import write_number
+from ...core.numbers import read_number, write_number
 from ...core.problem.claims import Claim
 from ...core.problem.region import Region
 from ..effort import Effort, Finding, Undecided
@@ -172,20 +172,38 @@ class _Rivals:
         return None
 
 
-def find_rival(space: Space, steady: tuple[Floats, float] | None, plan: Plan | None, effort: Effort) -> Finding | None:
+def find_rival(space: Space, steady: Floats | None, plan: Plan | None, effort: Effort) -> Finding | None:
     """Near a steady state that seems to beat the bound, or by cycling as a plan suggests."""
     claim, rivals = space.claim, _Rivals(space, effort)
     assert claim.bound
     cycles: list[_Cycle] = []
-    if steady:
-        if point := exact_steady(space, steady[0], effort):
+    if steady is not None:
+        if point := exact_steady(space, steady, effort):
             stated = point_json(point.names, point.values)
             if passes(check_steady, claim, Node(stated, "steady"), claim.bound.expr, True, effort.base):
                 return Finding("refuted", {"steady": stated}, {})
         # The best steady state may lie on the region's edge, where no enclosure shows it to be inside.
-        inward = (midpoints(space.lower, space.upper) - steady[0]) * np.array([[0], [1e-3], [1e-2], [1e-1]])
-        unit = rivals.unit_of_time(steady[0][None])
-        cycles += [_Cycle(unit, np.ones(1), at[None, rivals.first :], at[: rivals.size]) for at in steady[0] + inward]
+        inward = (midpoints(space.lower, space.upper) - steady) * np.array([[0], [1e-3], [1e-2], [1e-1]])
+        unit = rivals.unit_of_time(steady[None])
+        cycles += [_Cycle(unit, np.ones(1), at[None, rivals.first :], at[: rivals.size]) for at in steady + inward]
     if plan:
         cycles += [*rivals.own_cycles(), *rivals.slow_cycles(plan)]
     return next(filter(None, map(rivals.attempt, cycles)), None)
+
+
+def rival_like(claim: Claim, earlier: dict[str, Any], effort: Effort) -> Finding | None:
+    """For every value of the ranges, from the result of a refutation at their centre."""
+    space = Space(claim)
+    rivals = _Rivals(space, effort)
+
+    def floats(texts: Iterable[str]) -> Floats:
+        return np.array([float(read_number(text)) for text in texts])
+
+    if "steady" in earlier:
+        stated = dict(zip(earlier["steady"], floats(earlier["steady"].values()), strict=True))
+        middles = zip(space.names, midpoints(space.lower, space.upper), strict=True)
+        return find_rival(space, np.array([stated.get(name, middle) for name, middle in middles]), None, effort)
+    schedule, start = earlier["schedule"], floats(low for low, _ in earlier["start"].values())
+    fractions = floats(schedule["fractions"])
+    levels = np.array([floats(row) for row in schedule["controls"].values()]).reshape(-1, len(fractions)).T
+    return rivals.attempt(_Cycle(floats([schedule["period"]])[0], fractions, levels, start))

@@ -86,7 +86,7 @@ class Starts:
     def _loops(self, guess: Floats) -> Iterator[Loop]:
         return loops_from(self.simulator, guess, self.parameters, self.claim.periods, self.least)
 
-    def _in_box(self, loop: Loop) -> Iterator[Loop]:
+    def in_box(self, loop: Loop) -> Iterator[Loop]:
         """The solution, begun at each of its periods at which it lies in the box."""
         for shift, start in enumerate(loop.returns[: 1 if loop.repeats_sooner() else None]):
             if self.box and not ((self.box[0] <= start) & (start <= self.box[1])).all():
@@ -98,7 +98,7 @@ class Starts:
         found = []
         later = (loop for start in self._settling(near) for loop in islice(self._loops(start), 1))
         for loop in chain(islice(self._loops(near), 2), later):
-            for own in self._in_box(loop):
+            for own in self.in_box(loop):
                 distance = np.abs((own.nodes[0] - near) / np.maximum(own.scale, np.abs(near))).max()
                 found.append((own.repeats_sooner(), distance, own))
             if found and min(found, key=lambda item: item[:2])[:2] < (False, 0.1 if len(found) == 1 else np.inf):
@@ -149,7 +149,7 @@ class Starts:
                 for loop in islice(self._loops(guess), 2 if self.claim.stable is False else 1):
                     if not any(is_same(loop.nodes[0], other) for other in starts):
                         starts += list(loop.returns)
-                        yield from islice(self._in_box(loop), 1)
+                        yield from islice(self.in_box(loop), 1)
 
     def none_found(self) -> Undecided:
         model = self.model

@@ -164,7 +164,8 @@ class _Search:
         assert self.claim.bound and self.wanted is not None
         can_refute = not self.claim.model.ranges  # the driver then tries single values
         is_beaten = self.steady and self.steady[1] > self.wanted + 1e-9 * self.space.spread
-        if is_beaten and can_refute and (finding := find_rival(self.space, self.steady, None, self.effort)):
+        steady = self.steady[0] if self.steady and is_beaten else None
+        if can_refute and (finding := find_rival(self.space, steady, None, self.effort)):
             return finding
         for storage, plan in self.each_degree():
             finding = self.tight(storage) if self.meets_steady(plan) else None
@@ -175,7 +176,7 @@ class _Search:
         storage, plan = min(self.plans, key=lambda pair: pair[1].bound)
         if can_refute and (finding := find_rival(self.space, None, plan, self.effort)):
             return finding
-        place = self.steady[0] if is_beaten and self.steady else plan.points[plan.shares.argmax()]
+        place = plan.points[plan.shares.argmax()] if steady is None else steady
         middles = self.claim.region.outer(self.effort.exact)
         values = dict(zip(self.claim.region.names, middles[0] / 2 + middles[1] / 2, strict=True))
         values |= zip(self.space.names, place, strict=True)

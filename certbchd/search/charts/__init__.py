@@ -1,0 +1,1 @@
+"""Charts: where in its ranges a claim holds."""
