@@ -102,23 +102,26 @@ def test_a_witness_must_lie_in_the_region_for_every_value():
 
 
 def test_two_solutions_refute_attraction_for_every_value():
-    chart = cb.chart(system("a*x - x^3", 0.4, 0.5), cb.Attraction(box=BOX), resolution=0.3)
+    chart = cb.chart(system("a*x - x^3", 0.4, 0.5), cb.Attraction(box=BOX), resolution=1)
     assert chart.refuted and not chart.proved and not chart.undecided
     assert chart.refuted[0].result.statement.startswith("For every a in [0.4, ")
 
 
-def test_the_meissner_chart_agrees_with_the_monodromy_matrix(tmp_path):
-    """On a part of the example's ranges that the tongue's edge crosses."""
+@pytest.mark.parametrize(
+    ("swings", "word"), [("0.45, 0.5", "proved"), ("0.78, 0.9", "undecided"), ("1.3, 1.35", "refuted")]
+)
+def test_the_meissner_chart_agrees_with_the_monodromy_matrix(tmp_path, swings, word):
+    """On parts of the example's ranges: below the tongue, across its edge, and within it."""
     text = (EXAMPLES / "meissner.toml").read_text("utf-8")
-    (path := tmp_path / "part.toml").write_text(text.replace("[0.5, 1.7]", "[1, 1.04]").replace("[0.4, 1.4]", "[0.6, 1]"))
+    (path := tmp_path / "part.toml").write_text(text.replace("0.5, 1.7", "1, 1.02").replace("0.4, 1.4", swings))
     problem = cb.load(path)
-    chart = cb.chart(problem.system, problem.claims["rest"], resolution=0.26)
+    chart = cb.chart(problem.system, problem.claims["rest"], resolution=0.55)
 
     def radius(a, q):
         first, second = (expm(np.array([[0, 1], [-(a + q * u), -0.5]]) * math.pi / 2) for u in (1, -1))
         return np.abs(np.linalg.eigvals(second @ first)).max()
 
-    assert chart.proved and chart.refuted
+    assert chart.cells[word] and (word == "undecided" or not chart.undecided)
     for cell in chart.proved + chart.refuted:
         radii = [radius(a, q) for a in np.linspace(*ends(cell), 4) for q in np.linspace(*ends(cell, "q"), 4)]
         assert max(radii) < 1 if cell.result.verdict == "proved" else min(radii) > 1
@@ -136,7 +139,7 @@ def test_the_period_is_cut_and_a_range_that_plays_no_part_is_not():
     """The swing of x' = u − x is tanh(period/4)."""
     schedule = cb.Schedule([1, 3], ["1/2", "1/2"], {"u": [1, -1]})
     model = cb.System({"x": "u - x"}, parameters={"idle": [0, 1]}, schedule=schedule)
-    chart = cb.chart(model, cb.Orbit(highest={"top": "x"}, require="top < 0.4"), resolution=0.14)
+    chart = cb.chart(model, cb.Orbit(highest={"top": "x"}, require="top < 0.4"), resolution=0.27)
     assert chart.axes == ("period",) and len(chart.undecided) == 1
     low, high = ends(chart.undecided[0], "period")
     assert low < 4 * math.atanh(0.4) < high
