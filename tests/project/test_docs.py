@@ -76,3 +76,17 @@ def test_the_table_of_limits_is_current():
     table = (ROOT / "docs/problem-file.md").read_text("utf-8").partition("## Limits")[2]
     stated = {name: value for name, value in vars(limits).items() if name.isupper() and isinstance(value, int)}
     assert [name for name, value in stated.items() if not re.search(rf"(?<![\d,]){value:,}(?![\d]|,\d)", table)] == []
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.+)", BLOCK.sub("", page.read_text("utf-8")), re.MULTILINE)
+    return {re.sub(r"\]\(.*?\)|[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "proofs/README.md"], ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    prose = re.sub(r"`[^`\n]*`", "", BLOCK.sub("", page.read_text("utf-8")))
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
