@@ -6,6 +6,7 @@ import re
 import runpy
 import sys
 from fractions import Fraction
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -60,35 +61,32 @@ def test_problem_files_prove_as_expected(name, capsys):
 
 
 def test_the_best_schedule_is_fair_and_gains(script):
-    out = script("best_schedule.py", "out")
-    result = cb.check("out/best-schedule.json")
-    (orbit,) = result.to_numpy("orbits")
-    low, high = orbit["means"]["gain"]
-    assert result.verdict == "proved" and 11.56 < low <= high < 11.57
-    simulated = [float(gain) for gain in re.findall(r" (-?\d+\.\d{3})\b", out)]
-    assert len(simulated) == 25 and max(simulated) == pytest.approx(low, abs=0.01)
-
-    names = runpy.run_path(str(EXAMPLES / "best_schedule.py"))
-    for duty in names["DUTIES"]:
-        # At the origin the field is the control itself.
-        field = names["reactor"](Fraction(1), duty).right_hand_side()
-        first, second = field(0.01, [0, 0]), field(0.99, [0, 0])
-        assert float(duty) * first + float(1 - duty) * second == pytest.approx([0, 0], abs=1e-12)
-        assert np.maximum(abs(first), abs(second)) == pytest.approx([1.798, 0.06663])
-
-    # The same gain from its definition, the share of the feed that reacts, in the example's own model.
-    text = (EXAMPLES / "reactor.toml").read_text("utf-8")
-    Path("long.toml").write_text(text.replace("period = 1", "period = 4"), "utf-8")
-    field = cb.load("long.toml").system.right_hand_side()
-    path = solve_ivp(
-        lambda t, y: [*field(t, y[:2]), 5.819e7 * (1 + y[0]) * math.exp(-17.77 / (1 + y[1]))],
-        (0, 4),
-        [*orbit["start"].mean(axis=1), 0],
-        rtol=1e-10,
-        atol=1e-12,
+    out = script("best_schedule.py", "out", "--period", "1")
+    best, ceiling = (
+        json.loads(Path(f"out/{name}.json").read_bytes())["result"] for name in ("best-schedule", "ceiling")
     )
-    steady = 5.819e7 * math.exp(-17.77)
-    assert 100 * (path.y[2, -1] / 4 - steady) / (1 + steady) == pytest.approx(low, abs=1e-4)
+    (low, high), lead = map(float, best["value"]), float(best["parameters"]["lead"])
+    assert high < float(ceiling["bound"]) and ceiling["bound"] in out
+
+    def gain(lead):
+        """From its definition, the share of the feed that reacts, once the transient has died."""
+        field = runpy.run_path(str(EXAMPLES / "best_schedule.py"))["reactor"]("1", lead).right_hand_side()
+        state, switches = np.zeros(3), [0, lead, 0.5, 0.5 + lead, 1]
+        # At the origin the field is the control itself.
+        inputs = np.array([field((a + b) / 2, [0, 0]) for a, b in pairwise(switches)])
+        assert np.diff(switches) @ inputs == pytest.approx([0, 0], abs=1e-12)
+        assert abs(inputs).max(0) == pytest.approx([1.798, 0.06663])
+        for _ in range(16):
+            state[2] = 0
+            for a, b in pairwise(switches):
+                state = solve_ivp(
+                    lambda _, y, t=(a + b) / 2: [*field(t, y[:2]), 5.819e7 * (1 + y[0]) * math.exp(-17.77 / (1 + y[1]))],
+                    (a, b), state, "DOP853", rtol=1e-9, atol=1e-11,
+                ).y[:, -1]  # fmt: skip
+        steady = 5.819e7 * math.exp(-17.77)
+        return 100 * (state[2] - steady) / (1 + steady)
+
+    assert low <= gain(lead) <= high and all(gain(other) < high for other in (0.005, 0.03, 0.1))
 
 
 def test_shaking_holds_the_pendulum_up(script):
