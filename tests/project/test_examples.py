@@ -68,6 +68,9 @@ def test_the_best_schedule_is_fair_and_gains(script):
     (low, high), lead = map(float, best["value"]), float(best["parameters"]["lead"])
     assert high < float(ceiling["bound"]) and ceiling["bound"] in out
 
+    def rate(x1, x2):
+        return 5.819e7 * (1 + x1) * math.exp(-17.77 / (1 + x2))
+
     def gain(lead):
         """From its definition, the share of the feed that reacts, once the transient has died."""
         field = runpy.run_path(str(EXAMPLES / "best_schedule.py"))["reactor"]("1", lead).right_hand_side()
@@ -80,11 +83,10 @@ def test_the_best_schedule_is_fair_and_gains(script):
             state[2] = 0
             for a, b in pairwise(switches):
                 state = solve_ivp(
-                    lambda _, y, t=(a + b) / 2: [*field(t, y[:2]), 5.819e7 * (1 + y[0]) * math.exp(-17.77 / (1 + y[1]))],
+                    lambda _, y, t=(a + b) / 2: [*field(t, y[:2]), rate(*y[:2])],
                     (a, b), state, "DOP853", rtol=1e-9, atol=1e-11,
                 ).y[:, -1]  # fmt: skip
-        steady = 5.819e7 * math.exp(-17.77)
-        return 100 * (state[2] - steady) / (1 + steady)
+        return 100 * (state[2] - rate(0, 0)) / (1 + rate(0, 0))
 
     assert low <= gain(lead) <= high and all(gain(other) < high for other in (0.005, 0.03, 0.1))
 

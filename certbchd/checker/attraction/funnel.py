@@ -100,5 +100,6 @@ def check_funnel(claim: Claim, evidence: Node, context: Context) -> Claim:
     outer, inner = polytope(claim, evidence["outer"], bounds), box_region(model, evidence["inner"])
     check_invariant(outer, evidence["invariance"], context)  # which also shows the modes to be smooth there
     periods = evidence["periods"].integer(0, MOST_PHASES // len(model.modes))
+    evidence["periods"].expect(periods % claim.periods == 0, "a multiple of the claim's periods")  # or the limit shifts
     check_goals(goals(claim, outer.region, inner, bounds, periods), evidence["covers"], context)
     return replace(claim, region=inner)

@@ -188,8 +188,9 @@ def _finer(stretch: Stretch, cells: Cells, rate: Floats) -> Cells:
 
 def _at_instants(course: Course, index: int, sign: float) -> list[_Samples]:
     """The states within an instant. Events may fire in any order, and a phase's end belongs to the next, so only
-    the first state of another instant is surely passed."""
-    found = []
+    the first state of another instant is surely passed. Even there, a control may be set at once and never act."""
+    found, settable = [], {name for name, _ in course.automaton.model.phases[0].settings}
+    is_of_states = not any(formula.expr.variables & settable for formula in course.automaton.watched[index])
     for outcome, places in course.instants:
         for position, sight in enumerate(outcome.sights):
             tape = course.automaton.once(Tape, outcome.names, (sight[index],))
@@ -201,7 +202,7 @@ def _at_instants(course: Course, index: int, sign: float) -> list[_Samples]:
                     no_slope,
                     np.zeros((2, 1)),
                     np.zeros((2, 1)),
-                    np.array([position == 0 and outcome.mode is not None]),
+                    np.array([position == 0 and outcome.mode is not None and is_of_states]),
                 )
             )
     return found

@@ -81,10 +81,12 @@ def _figures_text(claim: Claim, entry: Node) -> str:
 
 
 def _switchings_text(entry: Node) -> str:
+    """Not "it switches": an event may happen to set what is already so."""
     times = entry["switchings"].items() if "switchings" in entry.value else []
     if len(times) > _LISTED:
-        return f" It switches at the {len(times)} times listed under switchings."
-    return f" It switches at {' and at '.join(f'a time in {time}' for time in times)}." if times else ""
+        return f" It meets a switching condition at the {len(times)} times listed under switchings."
+    listed = " and at ".join(f"a time in {time}" for time in times)
+    return f" It meets a switching condition at {listed}." if times else ""
 
 
 @np.errstate(all="ignore")

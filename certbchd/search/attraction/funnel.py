@@ -126,7 +126,10 @@ def find_funnel(claim: Claim, effort: Effort) -> tuple[Claim, dict[str, Any]] | 
     period = on_rows(model.ranged, [model.period.expr])(parameters).min()
     decays = [linear(zip((decay for decay, _ in b.phases), model.fractions, strict=True)) for b in bounds]
     slowest = on_rows(model.ranged, decays)(parameters).min()
-    periods = min(math.ceil(10 / (slowest * period)), rule.MOST_PHASES // len(model.modes))
+    rounds = min(
+        math.ceil(10 / (slowest * period * claim.periods)), rule.MOST_PHASES // len(model.modes) // claim.periods
+    )
+    periods = rounds * claim.periods
     levels = on_rows(model.ranged, [bound.after(model, periods) for bound in bounds])(parameters).max(0)
     try:
         inner = _hull(box, bounds, list(levels), size)

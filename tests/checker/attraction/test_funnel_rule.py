@@ -102,3 +102,10 @@ def test_a_funnel_holds_for_every_value_of_a_range():
     document["evidence"]["funnel"]["covers"][4]["form"] = "factored"
     assert accepted(document)
     assert_rejected(altered(document, {"problem.parameters.k.0": "0.98"}), "differential inequality")
+
+
+def test_a_funnel_takes_whole_rounds_of_a_longer_cycle():
+    """After other numbers of periods, solutions would converge to the cycle's other start."""
+    longer = branch_at_rest([0]) | {"plan": plan(4, 6, 3)}
+    longer["pieces"] = [p | {key: " ".join([p[key]] * 3) for key in ("nodes", "radii")} for p in longer["pieces"]]
+    assert_rejected(altered(funnelled(), {"claim.periods": "3", "evidence.orbits.0": longer}), "a multiple")

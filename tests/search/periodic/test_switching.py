@@ -167,6 +167,16 @@ def test_a_surface_may_use_a_state_that_an_event_has_set():
         assert_near(time, truth)
 
 
+def test_a_control_that_is_reset_at_once_does_not_count_as_a_peak():
+    tables = problem("orbit", {"x": "1 + s - x"}, schedule=LATCH, highest={"peak": "s"}, require="peak < 0.5")
+    assert search(tables | {"events": {"trip": {"when": "x >= 0.5", "set": {"s": "0"}}}}).verdict == "unknown"
+
+
+def test_the_peak_of_a_switched_quantity_is_reached_as_it_is_cut_off():
+    tables = problem("orbit", {"x": "3*s - 1"}, schedule=LATCH, highest={"peak": "s*x"}, near={"x": "0.3"})
+    assert_near(entry_of(tables | {"events": {"e": {"when": "x >= 1", "set": {"s": "0"}}}})["highest"]["peak"], 1)
+
+
 def test_all_orbits_of_a_switching_model():
     model = comparator(np.random.default_rng(0))
     system = cb.System(model.dynamics, schedule=cb.Schedule(**model.schedule))
