@@ -10,9 +10,9 @@ from ..core.arithmetic import back_end
 from ..core.workers import Context
 from ..search import effort
 from .batches import SharingContext
-from .checking import NEEDS_PRECISION, OUT_OF_TIME, check_bytes
 from .results import Result
 from .spreading import Budget, spread
+from .verifying import NEEDS_PRECISION, OUT_OF_TIME, check_bytes
 
 TIME_RAN_OUT = "Checked in binary64; the time limit ran out before Arb could confirm it."
 INTERRUPTED = "Checked in binary64; Arb's confirmation was interrupted."

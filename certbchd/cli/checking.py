@@ -4,8 +4,9 @@ import json
 from argparse import Namespace
 from pathlib import Path
 
-from ..api.checking import NEEDS_PRECISION, OUT_OF_TIME, check_paths, missing_claims
+from ..api.checking import check_paths, missing_claims
 from ..api.problems import load
+from ..api.verifying import NEEDS_PRECISION, OUT_OF_TIME
 from ..core.errors import InputError
 from ..report.junit import Case, write_junit
 from .executors import executor_for

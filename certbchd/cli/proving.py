@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 
 from ..api.batches import SharingContext
-from ..api.checking import NEEDS_PRECISION, OUT_OF_TIME, is_other_json
+from ..api.checking import is_other_json
 from ..api.confirming import INTERRUPTED, Checked, confirm, estimate, recheck
 from ..api.files import file_name, is_writable, read_bytes, write_atomically
 from ..api.options import context_for
@@ -19,6 +19,7 @@ from ..api.problems import load, read_claims
 from ..api.proving import prove_each
 from ..api.results import Result
 from ..api.spreading import Budget, spread
+from ..api.verifying import NEEDS_PRECISION, OUT_OF_TIME
 from ..checker.certificate import parse_json, read_claim
 from ..core import limits
 from ..core.errors import InputError, Rejected, near_miss

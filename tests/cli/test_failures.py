@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import pytest
 from usage import COMMAND, SMALL, run, run_apart, write
 
-from certbchd.api import checking
+from certbchd.api import verifying
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and sh")
 
@@ -41,7 +41,7 @@ def test_a_pipe_that_nobody_reads(stream, path):
 
 
 def test_a_fault_of_ours_calls_no_certificate_invalid(capsys, monkeypatch):
-    monkeypatch.setattr(checking, "verify", lambda *arguments: 1 / 0)
+    monkeypatch.setattr(verifying, "verify", lambda *arguments: 1 / 0)
     done = run(capsys, "check", "out", "--junit", "r.xml")
     assert done.status == 2 and "internal error" in done.err and "ZeroDivisionError" in junit_error()
 
@@ -108,7 +108,7 @@ def test_ctrl_c_during_the_first_imports(module, how):
 
 def test_a_killed_run_leaves_no_passing_report():
     script = (
-        "import os, certbchd.api.checking as c, certbchd.cli; c.verify = lambda *a: os._exit(9); certbchd.cli.main()"
+        "import os, certbchd.api.verifying as c, certbchd.cli; c.verify = lambda *a: os._exit(9); certbchd.cli.main()"
     )
     assert run_apart([sys.executable, "-c", script, "check", "out", "--junit", "r.xml"]).status == 9
     assert junit_error() == "the run did not finish"

@@ -7,7 +7,7 @@ import pytest
 from usage import SMALL, contents, run, write
 
 import certbchd as cb
-from certbchd.api import checking, proving
+from certbchd.api import proving, verifying
 from certbchd.core import limits
 from certbchd.core.errors import Rejected
 
@@ -40,7 +40,7 @@ def allowed(clock, monkeypatch):
 
 
 def slow_verify(clock, seconds, failing):
-    def verify(document, context, *arguments, verify=checking.verify):
+    def verify(document, context, *arguments, verify=verifying.verify):
         clock[0] += seconds
         limits.checkpoint()
         if context.arithmetic.name in failing:
@@ -58,7 +58,7 @@ class AtOnce(Executor):
 
 
 def test_checking_an_earlier_certificate_counts(capsys, proved, clock, allowed, monkeypatch):
-    monkeypatch.setattr(checking, "verify", slow_verify(clock, 7, ["arb"]))
+    monkeypatch.setattr(verifying, "verify", slow_verify(clock, 7, ["arb"]))
     done = run(
         capsys, "prove", "p.toml", "--out", "out", "--claim", "zero", "--timeout", 10, "--json", "--arithmetic", "arb"
     )
@@ -67,7 +67,7 @@ def test_checking_an_earlier_certificate_counts(capsys, proved, clock, allowed, 
 
 def test_an_earlier_certificate_that_takes_all_the_time_stays(capsys, proved, clock, allowed, monkeypatch):
     before = contents("out")
-    monkeypatch.setattr(checking, "verify", slow_verify(clock, 11, []))
+    monkeypatch.setattr(verifying, "verify", slow_verify(clock, 11, []))
     done = run(capsys, "prove", "p.toml", "--out", "out", "--claim", "zero", "--timeout", 10, "--json")
     assert done.status == 3 and "checking the earlier certificate" in done.out
     assert not allowed and contents("out") == before
@@ -94,6 +94,6 @@ def test_a_first_attempt_on_a_worker_counts(allowed, seconds):
 def test_the_fallback_to_arb_counts_and_is_never_invalid_for_lack_of_time(
     capsys, proved, clock, monkeypatch, seconds, failing, status, words
 ):
-    monkeypatch.setattr(checking, "verify", slow_verify(clock, seconds, failing))
+    monkeypatch.setattr(verifying, "verify", slow_verify(clock, seconds, failing))
     done = run(capsys, "check", "out", "--arithmetic", "binary64", "--timeout", 10)
     assert done.status == status and words in done.out
