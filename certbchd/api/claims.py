@@ -1,4 +1,4 @@
-"""Claims in Python. Their arguments are the keys of a problem file; docs/problem-file.md says what each means."""
+"""Claims in Python. Their arguments are the keys of a problem file; docs/claims.md says what each means."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Stated limits on problems and certificates, and the time limit. docs/problem-file.md lists them."""
+"""Stated limits on problems and certificates, and the time limit. docs/limits.md lists them."""
 
 import time
 from collections.abc import Iterator

@@ -154,5 +154,5 @@ def test_the_limit_on_q_is_stated():
     names = [f"x{k}" for k in range(12)]
     claim = cb.Contraction(box=dict.fromkeys(names, (0, 1)), degree=2)
     assert "limit of 3,000" in cb.prove(cb.System({name: f"-{name}" for name in names}), claim).reason
-    manual = (Path(__file__).parents[2] / "docs/problem-file.md").read_text("utf-8")
+    manual = (Path(__file__).parents[2] / "docs/limits.md").read_text("utf-8")
     assert any("`Q`" in row and row.endswith("| 3,000 |") for row in manual.splitlines())

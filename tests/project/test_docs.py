@@ -73,7 +73,7 @@ def test_snippets(page, tmp_path, monkeypatch, capfd):
 def test_the_table_of_limits_is_current():
     from certbchd.core import limits
 
-    table = (ROOT / "docs/problem-file.md").read_text("utf-8").partition("## Limits")[2]
+    table = (ROOT / "docs/limits.md").read_text("utf-8")
     stated = {name: value for name, value in vars(limits).items() if name.isupper() and isinstance(value, int)}
     assert [name for name, value in stated.items() if not re.search(rf"(?<![\d,]){value:,}(?![\d]|,\d)", table)] == []
 
