@@ -43,12 +43,10 @@ class Loop:
             return own
 
         def dense(clock: Any) -> Floats:
-            parts = np.minimum(np.asarray(clock / own[0].last).astype(int), self.parts - 1)
+            parts, size = np.minimum(np.asarray(clock / own[0].last).astype(int), self.parts - 1), self.simulator.size
             if not parts.ndim:
-                return own[parts].dense(clock)
-            return np.hstack(
-                [own[part].dense(clock[parts == part]) for part in range(parts[0], parts[-1] + 1) if part in parts]
-            )
+                return own[parts].dense(clock)[:size]
+            return np.hstack([own[part].dense(clock[parts == part])[:size] for part in np.unique(parts)])
 
         return [replace(own[0], last=own[-1].last, dense=dense)]
 

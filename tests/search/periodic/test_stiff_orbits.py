@@ -1,5 +1,6 @@
 """Whole proofs for stiff and large systems, against closed forms and SciPy."""
 
+import itertools
 import json
 import math
 
@@ -10,6 +11,12 @@ from scipy.linalg import expm
 from scipy.optimize import minimize_scalar
 
 import certbchd as cb
+from certbchd.core.arithmetic import back_end
+from certbchd.core.flow.instants import Automaton
+from certbchd.core.workers import Context
+from certbchd.search.effort import Effort
+from certbchd.search.periodic.loops import Loop
+from certbchd.search.periodic.simulation import Simulator
 
 SQUARE_WAVE = cb.Schedule(1, ["1/2", "1/2"], {"u": [1, -1]})
 
@@ -162,3 +169,22 @@ def test_the_tube_along_stiff_steps(feed):
         x = 1 - (1 + math.tanh(0.25)) * np.exp(-ends)
         assert ((lower[:10] - 3e-6 <= x[:, None]) & (x[:, None] <= upper[:10] + 3e-6)).all()
     assert (upper - lower).max() < 0.2
+
+
+@pytest.mark.parametrize("compiled_from", [1, 3])
+def test_a_loop_may_change_to_the_compiled_integrator_midway(monkeypatch, compiled_from):
+    simulator = Simulator(
+        Automaton(cb.System({"x": "u - x"}, schedule=SQUARE_WAVE)._model), Effort(Context(back_end()))
+    )
+    runs, run = itertools.count(), simulator.run
+
+    def switching(*arguments, **options):
+        simulator.effort.compiled = next(runs) >= compiled_from
+        return run(*arguments, **options)
+
+    monkeypatch.setattr(simulator, "run", switching)
+    rise = 1 - (1 + math.tanh(0.25)) * np.exp(-np.linspace(0, 0.5, 5))
+    loop = Loop(simulator, np.array([rise[0], rise[2], -rise[0], -rise[2]])[:, None], np.empty(0), 1)
+    for leg, sign in enumerate((1, -1)):
+        assert np.allclose(loop.arcs(leg)[0].states(np.linspace(0, 0.5, 5))[:, 0], sign * rise, rtol=0, atol=1e-8)
+    assert np.allclose(loop.blocks, math.exp(-0.25))
