@@ -23,7 +23,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import models
 import numpy as np
-import wide_zeros
+import wide_searches
 
 import certbchd as cb
 from certbchd.checker.equations.newton import equations_for
@@ -125,8 +125,8 @@ def zeros(problem: Callable[[], tuple[cb.System, cb.Zeros]]) -> str:
     return known_and_new(partial(proved, *problem(), "binary64"))
 
 
-def wide(problem: Callable[[], tuple[cb.System, cb.Zeros]]) -> str:
-    return wide_zeros.in_processor_units(partial(proved, *problem(), "binary64"), unit)
+def wide(problem: Callable[[], tuple[cb.System, cb.Zeros | cb.Attraction]]) -> str:
+    return wide_searches.in_processor_units(partial(proved, *problem(), "binary64"), unit)
 
 
 def command(*words: Any) -> Callable[[], Any]:
@@ -231,9 +231,10 @@ ROWS: dict[str, tuple[str, str, Callable[[], str]]] = {
     "cyclohexane": ("Prove all zeros of cyclohexane, binary64", "4 B", partial(zeros, models.cyclohexane)),
     "brown": ("The same for Brown", "20 B", partial(zeros, models.brown)),
     "broyden": ("The same for Broyden", "4 B", partial(zeros, models.broyden)),
-    "katsura-6": ("Prove all zeros of Katsura-6, binary64", "500 B", partial(wide, wide_zeros.katsura)),
-    "kicked-map": ("The same for the kicked map", "800 B", partial(wide, wide_zeros.kicked_map)),
-    "tunnel-diodes": ("The same for the tunnel diodes", "1,000 B", partial(wide, wide_zeros.tunnel_diodes)),
+    "katsura-6": ("Prove all zeros of Katsura-6, binary64", "500 B", partial(wide, wide_searches.katsura)),
+    "kicked-map": ("The same for the kicked map", "800 B", partial(wide, wide_searches.kicked_map)),
+    "tunnel-diodes": ("The same for the tunnel diodes", "1,000 B", partial(wide, wide_searches.tunnel_diodes)),
+    "brusselator": ("Prove the Brusselator's attraction, binary64", "200 B", partial(wide, wide_searches.brusselator)),
     "series": ("Series, two phases, order 16", "25 B", lambda: in_units(lambda: cb.series(2, 16))),
     "expand": ("F_10 of the reactor", "250 B", lambda: in_units(partial(cb.expand, models.reactors(), 10))),
     "readme": ("The README's example, whole process", "3 times", readme),

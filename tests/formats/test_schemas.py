@@ -41,6 +41,8 @@ CLAIMS = {
     "orbit proved": (LAG, cb.Orbit(order=2, means={"m": "x^2"}, require="m < 1", stable=True, near={"x": 0})),
     "orbits proved": (LAG, cb.Orbits(box=BOX)),
     "attraction proved": (LAG, cb.Attraction(box=BOX)),
+    "optimum proved": (RANGED, cb.Optimum(maximize="m", means={"m": "x^2"}, stable=True, tolerance=1e-4)),
+    "optimum refuted": (RANGED, cb.Optimum(minimize="κ", means={"m": "x^2"}, require="m > 1")),
     "ceiling proved": (LAG, cb.Ceiling(mean="x", box=BOX, given={"u": 0})),
     "ceiling refuted": (RANGED, cb.Ceiling(mean="x", box=BOX, bound=0.5)),
 }

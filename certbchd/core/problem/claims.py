@@ -29,9 +29,9 @@ KEYS = {
     "invariance": (("box",), ("order", "where")),
     "remainder": (("box",), ("order", "bound")),
     "orbit": ((), _OF_AN_ORBIT),
-    "optimum": ((), ("maximize", "minimize", "tolerance", *_OF_AN_ORBIT)),
     "orbits": (("box",), ("count", "periods")),
     "attraction": (("box",), ("where", "periods")),
+    "optimum": ((), ("maximize", "minimize", "tolerance", *_OF_AN_ORBIT)),
     "ceiling": (("mean", "box"), ("where", "inputs", "given", "bound", "degree")),
 }
 FIGURES = ("means", "highest", "lowest")  # of an expression along a periodic solution

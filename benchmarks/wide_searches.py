@@ -1,4 +1,4 @@
-"""Systems whose zeros take a wide search."""
+"""Claims that take a wide search."""
 
 import time
 from collections.abc import Callable
@@ -13,6 +13,12 @@ def katsura(n: int = 6) -> tuple[cb.System, cb.Zeros]:
     }
     dynamics[f"u{n}"] = " + ".join(f"u{abs(k)}" for k in range(-n, n + 1)) + " - 1"
     return cb.System(dynamics), cb.Zeros(box=dict.fromkeys(dynamics, ("-1.1", "1.2")), count=32)
+
+
+def brusselator() -> tuple[cb.System, cb.Attraction]:
+    """Below its Hopf point, where the box spirals into the focus (1, 1.5)."""
+    dynamics = {"x": "1 - 2.5*x + x^2*y", "y": "1.5*x - x^2*y"}
+    return cb.System(dynamics), cb.Attraction(box=dict.fromkeys(dynamics, ("0.9", "1.1")))
 
 
 def kicked_map() -> tuple[cb.System, cb.Zeros]:
