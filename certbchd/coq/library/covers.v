@@ -9,9 +9,11 @@ Fixpoint covers {A} (test : box -> A -> bool) b t : bool :=
   match t with
   | Leaf a => test b a
   | Cut j q l r =>
-    if covers test (narrowed b j (fun e => (fst e, q))) l then covers test (narrowed b j (fun e => (q, snd e))) r else false
+    if covers test (narrowed b j (fun e => (fst e, q))) l then covers test (narrowed b j (fun e =>
+      (q, snd e))) r else false
   end.
-Lemma narrowed_side f b : forall j k, side (narrowed b j f) k = side b k \/ k = j /\ side (narrowed b j f) k = f (side b k).
+Lemma narrowed_side f b : forall j k, side (narrowed b j f) k = side b k \/ k = j /\
+  side (narrowed b j f) k = f (side b k).
 Proof. unfold side. induction b; intros [|j] [|k]; simpl; auto. destruct (IHb j k) as [|[]]; auto. Qed.
 Lemma covers_spec {A} (test : box -> A -> bool) x t : forall b,
   covers test b t = true -> inside b x -> exists part a, inside part x /\ test part a = true.
@@ -88,7 +90,8 @@ Proof.
 Qed.
 Definition Product (e : product) := fold_right (fun k => Mul (gap (chosen_fact facts k))) (snd e) (fst e).
 Definition signed strict xs (e : product) :=
-  forallb (fun k => gives strict (kind (chosen_fact facts k))) (fst e) && has_sign (sign_for strict) (natural bits (snd e) xs).
+  forallb (fun k => gives strict (kind (chosen_fact facts k))) (fst e) &&
+    has_sign (sign_for strict) (natural bits (snd e) xs).
 Lemma signed_spec strict xs x e :
   all_hold facts x -> have xs x -> signed strict xs e = true -> related (sign_for strict) 0 (eval (Product e) x).
 Proof.

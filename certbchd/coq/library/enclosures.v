@@ -51,13 +51,15 @@ Proof.
   assert (E : y = path (length b)).
   { extensionality j. unfold path. destruct (Nat.ltb_spec j (length b)); auto.
     now rewrite (inside_beyond b x), (inside_beyond b y). }
-  cut (forall k, exists z, (forall j, inside b (z j)) /\ g (path k) - g x = total k (fun j => slope j (z j) * (y j - x j))).
+  cut (forall k, exists z, (forall j, inside b (z j)) /\ g (path k) - g x = total k (fun j =>
+    slope j (z j) * (y j - x j))).
   { intros H. specialize (H (length b)). now rewrite <- E in H. }
   clear E. induction k as [|k [z [Hz E]]]. exists (fun _ => x). split; auto. change (g x - g x = 0). ring.
   assert (B : forall s, Rmin (x k) (y k) <= s <= Rmax (x k) (y k) -> inside b (moved (path k) k s)).
   { intros s Hs j. generalize (Hx j) (Hy j). unfold in_side, moved, path. destruct (Nat.eqb_spec j k).
     subst. revert Hs. unfold Rmin, Rmax. destruct (Rle_dec _ _); lra. now destruct (Nat.ltb j k). }
-  destruct (MVT_gen (fun r => g (moved (path k) k r)) (x k) (y k) (fun r => slope k (moved (path k) k r))) as [s [Hs M]].
+  destruct (MVT_gen (fun r => g (moved (path k) k r)) (x k) (y k) (fun r =>
+    slope k (moved (path k) k r))) as [s [Hs M]].
   { intros s Hs. apply Hg, B. lra. }
   { intros s Hs. apply continuity_pt_filterlim, (ex_derive_continuous (fun r => g (moved (path k) k r))).
     eexists. now apply Hg, B. }
@@ -263,7 +265,8 @@ Proof.
   assert (C : inside (map (fun q => (q, q)) centre) c).
   { apply inside_spec. intros j. unfold side, c. rewrite (map_nth (fun q => (q, q)) centre 0%bigQ). simpl. lra. }
   destruct (slopes_spec b S E m c x) as [s [Hs M]]; auto. intros j. apply (lies_in_spec L), C.
-  replace (mixed m (row_values rows x)) with (mixed m (row_values rows c) + total (length b) (fun j => s j * (x j - c j)))
+  replace (mixed m (row_values rows x)) with (mixed m (row_values rows c) + total (length b) (fun j =>
+    s j * (x j - c j)))
     by lra.
   apply IR.add_correct. now apply mix_spec, enclosures_spec, sides_spec.
   apply Sum_spec. intros j Hj. apply IR.mul_correct. now apply Hs.

@@ -7,7 +7,8 @@ Definition bilinear (A : array) (a b : point) := total n (fun i => a i * applied
 Definition pairing (A B : array) := total n (fun i => total n (fun j => A i j * B i j)).
 Definition transposed (A : array) : array := fun i j => A j i.
 Definition congruent (T A : array) : array := fun i j => bilinear A (transposed T i) (transposed T j).
-Definition definite strict A := forall v, (strict = true -> ~ vanishes n v) -> related (sign_for strict) 0 (quadratic n A v).
+Definition definite strict A := forall v, (strict = true -> ~ vanishes n v) ->
+  related (sign_for strict) 0 (quadratic n A v).
 
 Lemma pairing_ext A B A' B' : (forall i j, (i < n)%nat -> (j < n)%nat -> A i j * B i j = A' i j * B' i j) ->
   pairing A B = pairing A' B'.
@@ -19,7 +20,8 @@ Proof. apply total_ext. intros. unfold applied. rewrite <- total_scale. apply to
 Lemma quadratic_pairing A v : quadratic n A v = pairing A (fun i j => v i * v j).
 Proof. apply bilinear_pairing. Qed.
 Lemma bilinear_transposed A a b : bilinear A a b = bilinear (transposed A) b a.
-Proof. rewrite !bilinear_pairing. unfold pairing, transposed. rewrite total_swap. do 2 (apply total_ext; intros). ring. Qed.
+Proof. rewrite !bilinear_pairing. unfold pairing, transposed. rewrite total_swap. do 2 (apply total_ext; intros).
+  ring. Qed.
 Lemma bilinear_left A T w b : bilinear A (applied T w) b = total n (fun i => w i * bilinear A (transposed T i) b).
 Proof.
   unfold bilinear. rewrite (total_ext _ _ (fun k => total n (fun i => w i * (T k i * applied A b k)))).
@@ -38,7 +40,8 @@ Proof. intros E V. rewrite !quadratic_pairing. apply pairing_ext. intros. now re
 Lemma quadratic_linear A B a b v :
   quadratic n (fun i j => a * A i j + b * B i j) v = a * quadratic n A v + b * quadratic n B v.
 Proof.
-  rewrite !quadratic_pairing. unfold pairing. do 2 (rewrite <- !total_scale, <- total_plus; apply total_ext; intros). ring.
+  rewrite !quadratic_pairing. unfold pairing. do 2 (rewrite <- !total_scale, <- total_plus; apply total_ext; intros).
+  ring.
 Qed.
 Lemma applied_zero A v : vanishes n v -> vanishes n (applied A v).
 Proof. intros H i _. apply total_zero. intros j Hj. rewrite H; auto. ring. Qed.
@@ -52,16 +55,19 @@ Lemma eval_identity i j x : eval (Identity i j) x = identity_array i j.
 Proof. unfold Identity, identity_array. now destruct (Nat.eqb i j). Qed.
 Definition inverses T U := every_pair n (fun i j =>
   same (Total n (fun k => Mul (Num (entry T i k)) (Num (entry U k j)))) (Identity i j)).
-Lemma inverses_spec {T U} : inverses T U = true -> forall v i, (i < n)%nat -> applied (reals T) (applied (reals U) v) i = v i.
+Lemma inverses_spec {T U} : inverses T U = true -> forall v i, (i < n)%nat ->
+  applied (reals T) (applied (reals U) v) i = v i.
 Proof.
   intros H v i Hi. rewrite <- (total_identity n i v Hi). change (applied _ _ i) with (bilinear (reals U) (reals T i) v).
   rewrite bilinear_transposed. apply total_ext. intros j Hj.
   rewrite <- (eval_identity i j origin), <- (same_spec (pair_spec n H i j Hi Hj)), eval_total, Rmult_comm. f_equal.
   apply total_ext. intros. apply Rmult_comm.
 Qed.
-Lemma definite_congruent strict T U A : inverses T U = true -> definite strict (congruent (reals T) A) -> definite strict A.
+Lemma definite_congruent strict T U A : inverses T U = true -> definite strict (congruent (reals T) A) ->
+  definite strict A.
 Proof.
-  intros I H v V. rewrite <- (quadratic_ext A A _ v (fun _ _ _ _ => eq_refl) (inverses_spec I v)), <- quadratic_congruent.
+  intros I H v V. rewrite <- (quadratic_ext A A _ v (fun _ _ _ _ =>
+    eq_refl) (inverses_spec I v)), <- quadratic_congruent.
   apply H. intros S Z. apply (V S). intros i Hi. rewrite <- (inverses_spec I v i Hi). now apply applied_zero.
 Qed.
 

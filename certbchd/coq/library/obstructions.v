@@ -34,7 +34,8 @@ Proof.
   unfold square, Bilinear. rewrite eval_total. apply total_ext. intros. simpl. rewrite eval_total, field_item.
   f_equal. apply total_ext. intros. simpl. now rewrite eval_identity, field_item.
 Qed.
-Lemma not_definite : holds (Fact Less (Lit 0) square) x -> holds (Fact AtMost form (Lit 0)) x -> ~ positive_definite n A.
+Lemma not_definite : holds (Fact Less (Lit 0) square) x -> holds (Fact AtMost form (Lit 0)) x ->
+  ~ positive_definite n A.
 Proof.
   unfold holds, related, form. rewrite <- square_form, <- (quadratic_form E). intros S F P. apply (Rle_not_lt _ _ F), P.
   intros Z. unfold norm2 in S. rewrite (quadratic_zero _ _ Z) in S. exact (Rlt_irrefl _ S).
@@ -61,7 +62,8 @@ Proof.
     quadratic n (fun i j => total n (fun k => J k i * A k j)) v).
   { intros A. apply total_ext. intros i _. f_equal. rewrite bilinear_transposed. apply total_ext. intros.
     rewrite Rmult_comm. f_equal. apply total_ext. intros. apply Rmult_comm. }
-  assert (S : forall A B, quadratic n A v + quadratic n B v = quadratic n (fun i j => 1 * transposed A i j + 1 * B i j) v).
+  assert (S : forall A B, quadratic n A v + quadratic n B v = quadratic n (fun i j =>
+    1 * transposed A i j + 1 * B i j) v).
   { intros A B. rewrite quadratic_linear, !Rmult_1_l. f_equal. apply bilinear_transposed. }
   rewrite !E, S.
   apply quadratic_ext; auto. intros i j _ _. unfold growth, transposed. rewrite total_plus, !Rmult_1_l. f_equal.
@@ -89,13 +91,15 @@ Qed.
 (* If the sum of J v v' + v v' J' over the witnesses is a sum of squares c u u', its pairing with Q has both signs. *)
 Definition Applied J v i := Total n (fun j => Mul (cell J i j) (item v j)).
 Definition Dual (ws : list (list (list term) * list term)) i j := fold_right (fun w =>
-  Add (Add (Mul (item (snd w) i) (Applied (fst w) (snd w) j)) (Mul (Applied (fst w) (snd w) i) (item (snd w) j)))) (Lit 0) ws.
+  Add (Add (Mul (item (snd w) i) (Applied (fst w) (snd w) j)) (Mul (Applied (fst w) (snd w) i) (item (snd w) j)))) (Lit
+    0) ws.
 Definition Squares (us : list (term * list term)) i j :=
   fold_right (fun u => Add (Mul (fst u) (Mul (item (snd u) i) (item (snd u) j)))) (Lit 0) us.
 Lemma pairing_none Q : pairing n Q (fun _ _ => 0) = 0.
 Proof. do 2 (apply total_zero; intros). ring. Qed.
 Lemma by_duality witnesses ws us : Forall2 (fun w d => has_jacobian w (fst d)) witnesses ws ->
-  negb (Nat.eqb (length ws) 0) && forallb (fun w => plain bits (Fact Less (Lit 0) (Bilinear Identity (snd w) (snd w)))) ws &&
+  negb (Nat.eqb (length ws) 0) && forallb (fun w =>
+    plain bits (Fact Less (Lit 0) (Bilinear Identity (snd w) (snd w)))) ws &&
   forallb (fun u => plain bits (Fact AtMost (Lit 0) (fst u))) us &&
   every_pair n (fun i j => same (Dual ws i j) (Squares us i j)) = true -> no_constant_metric n witnesses.
 Proof.
@@ -130,7 +134,8 @@ Proof.
 Qed.
 Lemma bounded A : exists K, 0 < K /\ forall v, - K * norm2 v <= quadratic n A v <= K * norm2 v.
 Proof.
-  set (K := total n (fun i => total n (fun j => Rabs (A i j)))). exists (Rabs K + 1). split. generalize (Rabs_pos K); lra.
+  set (K := total n (fun i => total n (fun j => Rabs (A i j)))). exists (Rabs K + 1). split.
+  generalize (Rabs_pos K); lra.
   intros v. pose proof (norm2_sign false v ltac:(easy)) as N. simpl in N.
   assert (M : forall i, (i < n)%nat -> 1 * (v i * v i) <= norm2 v).
   { intros i. rewrite norm2_total. apply (total_member n (fun i => 1 * (v i * v i))). intros. nra. }
@@ -161,7 +166,8 @@ Proof.
     split; apply Rle_div_r; auto using Rmin_l, Rmin_r. }
   set (least := quadratic n H start / K). assert (0 < least) by now apply Rdiv_lt_0_compat.
   set (fall := h * (beta / 2 * least)). assert (F : 0 < fall) by (apply Rmult_lt_0_compat; nra).
-  assert (A : forall k, exists v, quadratic n H start <= quadratic n H v /\ quadratic n Q v <= quadratic n Q start - INR k * fall).
+  assert (A : forall k, exists v, quadratic n H start <= quadratic n H v /\
+    quadratic n Q v <= quadratic n Q start - INR k * fall).
   { induction k as [|k [v [A1 A2]]]. exists start. simpl. lra.
     exists (fun i => v i + h * applied n J v i). rewrite !step_spec, S_INR.
     specialize (HK v). specialize (HL v). specialize (HM v). specialize (DQ v). specialize (DH v).

@@ -41,12 +41,14 @@ Proof.
   intros B BK Keeps start Start. set (u k := Nat.iter k g start).
   assert (U : forall k, B (u k)) by (induction k; [exact Start | now apply Keeps]).
   assert (N : forall k m, (k <= m)%nat -> near (q ^ k) (u k) (u m)).
-  { induction k; intros m L. apply all_near; auto. destruct m. lia. apply (step_near k (u k) (u m)); auto. apply IHk. lia. }
+  { induction k; intros m L. apply all_near; auto. destruct m. lia. apply (step_near k (u k) (u m)); auto. apply IHk.
+  lia. }
   assert (Cauchy : forall j, Cauchy_crit (fun k => u k j)).
   { intros j eps E. destruct (powers_fall (w j) (eps / 2)) as [k L]. lra. exists k. intros m m' M M'.
     generalize (N k m M j) (N k m' M' j). rewrite !Rabs_le_between. intros. apply Rabs_def1; lra. }
   set (z j := proj1_sig (Rcomplete.R_complete _ (Cauchy j))).
-  assert (Z : forall j, Un_cv (fun k => u k j) (z j)) by (intros j; exact (proj2_sig (Rcomplete.R_complete _ (Cauchy j)))).
+  assert (Z : forall j, Un_cv (fun k => u k j) (z j)) by (intros j;
+    exact (proj2_sig (Rcomplete.R_complete _ (Cauchy j)))).
   assert (Bz : B z) by (intros j; apply (limit_between _ _ _ _ O (Z j)); intros; apply U).
   assert (Nz : forall k, near (q ^ k) (u k) z).
   { intros k j. apply Rabs_le_between', (limit_between _ _ _ _ k (Z j)). intros m M. now apply Rabs_le_between', N. }
@@ -76,14 +78,16 @@ Proof. unfold real, real_box, spans_of. now rewrite !map_length. Qed.
 
 (* A zero lies in `small`, and is alone in `large`, where the map contracts by `factor` in the norm with these weights.
    The basis holds C as `back`. *)
-Record zero := Zero { small : box; large : box; centre : list bigQ; newton : basis; weights : list bigQ; factor : bigQ }.
+Record zero := Zero { small : box; large : box; centre : list bigQ; newton : basis; weights : list bigQ;
+  factor : bigQ }.
 Record piece := Piece { known : list zero; elsewhere : tree (leaf nat) }.
 
 Section Zeros.
 Variables (n : nat) (bits : positive) (region ranges : spans) (ts forms derivatives : list term).
 Let width := length (region ++ ranges).
 (* `forms` has the n components of the field, and then the n states. *)
-Definition map_row (z : zero) i : mixture := (n + i, 1%bigQ)%nat :: Mixture n (fun k => [(k, entry (back (newton z)) i k)]).
+Definition map_row (z : zero) i : mixture :=
+  (n + i, 1%bigQ)%nat :: Mixture n (fun k => [(k, entry (back (newton z)) i k)]).
 Definition newton_map z x : point := fun i => if Nat.ltb i n then mixed (map_row z i) (row_values forms x) else x i.
 Definition weight z j := if Nat.ltb j n then nth j (weights z) 0%bigQ else 0%bigQ.
 Definition at_least (a b : IA.type) := has_sign AtMost (IA.sub (Floats.PtoP bits) a b).
@@ -94,7 +98,8 @@ Definition pin (b : box) j := let e := side b j in
   if Nat.ltb j n && compares Equal (fst e) (snd e) then Num (fst e) else Var j.
 Definition rests z i :=
   same (Total n (fun k => Mul (Num (entry (back (newton z)) i k)) (put (pin (small z)) (item forms k)))) (Lit 0).
-Definition isolates (on : box -> list bigQ -> mixture -> IA.type) (on_slopes : box -> option (mixture -> nat -> IA.type))
+Definition isolates (on : box -> list bigQ -> mixture -> IA.type) (on_slopes :
+  box -> option (mixture -> nat -> IA.type))
     (values : box) z (stated : spans) :=
   let image := on (small z ++ values) (centre z) in
   Nat.eqb (length (small z)) n && lies_in bits (spans_of (small z)) (spans_of (large z)) &&
@@ -163,11 +168,13 @@ Proof.
     rewrite map_value, applied_zero; auto. ring.
 Qed.
 Lemma sliced_side b j : length b = n -> nth j (real b ++ exactly ps) (0, 0) =
-  if Nat.ltb j n then (value (fst (side b j)), value (snd (side b j))) else (vector ps (j - n)%nat, vector ps (j - n)%nat).
+  if Nat.ltb j n then (value (fst (side b j)), value (snd (side b j))) else (vector ps (j - n)%nat,
+    vector ps (j - n)%nat).
 Proof.
   intros L. destruct (Nat.ltb_spec j n).
   - rewrite app_nth1 by (rewrite real_length; lia). unfold real, real_box, spans_of. rewrite map_map.
-    set (f := fun e : bigQ * bigQ => _). rewrite (nth_indep _ _ (f (0, 0)%bigQ)), map_nth by (rewrite map_length; lia). easy.
+    set (f := fun e : bigQ * bigQ => _). rewrite (nth_indep _ _ (f (0, 0)%bigQ)), map_nth by (rewrite map_length; lia).
+    easy.
   - rewrite app_nth2; rewrite real_length, L; auto. apply (map_nth (fun p => (p, p)) ps 0).
 Qed.
 Lemma sliced_in b s x : lies_in bits (spans_of b) s = true -> sliced b x -> holds_point (real_box s ++ exactly ps) x.
@@ -176,11 +183,13 @@ Proof.
   unfold locates, real, real_box in *. rewrite map_length in *. rewrite <- L. auto.
 Qed.
 
-Lemma rests_spec z x i : length (small z) = n -> sliced (small z) x -> (i < n)%nat -> rests z i = true -> newton_map z x i = x i.
+Lemma rests_spec z x i : length (small z) = n -> sliced (small z) x -> (i < n)%nat -> rests z i = true ->
+  newton_map z x i = x i.
 Proof.
   intros L X Hi H. rewrite map_value; auto.
   assert (P : forall t, eval (put (pin (small z)) t) x = eval t x).
-  { induction t; simpl; try congruence. unfold pin. destruct (_ && _) eqn:E; auto. split_tests. apply compares_spec in H1.
+  { induction t; simpl; try congruence. unfold pin. destruct (_ && _) eqn:E; auto. split_tests.
+  apply compares_spec in H1.
     generalize (X j). unfold in_side. rewrite sliced_side, H0; auto. simpl in *. lra. }
   replace (applied _ _ _ i) with (eval (Lit 0) x). apply Rplus_0_r.
   rewrite <- (same_spec H), eval_total. apply total_ext. intros k Hk. pose proof (every_spec Forms k Hk) as E.
@@ -191,7 +200,8 @@ Definition isolated (z : zero) (stated : spans) x := length (small z) = n /\ sli
   locates (real_box stated) x /\ holds_point (real_box region ++ exactly ps) x /\ is_zero x /\
   length (large z) = n /\ forall y, sliced (large z) y -> is_zero y -> x = y.
 Lemma isolates_spec z stated :
-  isolates (bounds bits width forms derivatives) (slope_enclosures bits width forms derivatives) values z stated = true ->
+  isolates (bounds bits width forms derivatives) (slope_enclosures bits width forms derivatives) values z stated = true
+    ->
   exists x, isolated z stated x.
 Proof.
   unfold isolates. cbv zeta. destruct (slope_enclosures _ _ _ _ _) as [slope|] eqn:S. 2: now rewrite andb_false_r.
@@ -207,7 +217,8 @@ Proof.
       + specialize (R j Hj). split_tests. rewrite <- value_sub. exact (compares_spec H1).
       + unfold weight. rewrite (proj2 (Nat.ltb_ge _ _) Hj), value_0. lra.
     - intros d x y D X Y N i. destruct (Nat.lt_ge_cases i n) as [Hi|Hi].
-      2: { rewrite !map_beyond; auto. generalize (N i). unfold weight. rewrite (proj2 (Nat.ltb_ge _ _) Hi), value_0. lra. }
+      2: { rewrite !map_beyond; auto. generalize (N i). unfold weight. rewrite (proj2 (Nat.ltb_ge _ _) Hi), value_0.
+      lra. }
       unfold newton_map. rewrite (proj2 (Nat.ltb_lt _ _) Hi).
       destruct (slopes_spec _ _ _ _ _ _ S (map_row z i) x y (sliced_inside _ _ X) (sliced_inside _ _ Y)) as [s [Hs ->]].
       specialize (R i Hi). split_tests. set (m := length (large z ++ values)) in *.
@@ -232,8 +243,10 @@ Proof.
 Qed.
 
 Lemma all_isolated_spec test : (forall z b, test z b = true -> exists x, isolated z b x) ->
-  forall zs boxes, all_isolated test zs boxes = true -> exists xs, Forall2 locates (map real_box boxes) xs /\ NoDup xs /\
-  (forall x, In x xs -> exists z b, In z zs /\ isolated z b x) /\ forall z, In z zs -> exists x b, In x xs /\ isolated z b x.
+  forall zs boxes, all_isolated test zs boxes = true -> exists xs, Forall2 locates (map real_box boxes) xs /\
+    NoDup xs /\
+  (forall x, In x xs -> exists z b, In z zs /\ isolated z b x) /\ forall z, In z zs -> exists x b, In x xs /\
+    isolated z b x.
 Proof.
   intros T. induction zs as [|z zs IH]; intros [|b boxes] H; try discriminate.
   { exists []. now repeat constructor. }
@@ -250,7 +263,8 @@ Qed.
 End Values.
 
 Lemma in_region s ps x :
-  holds_point (real_box s) (vector ps) -> holds_point (real_box region ++ exactly ps) x -> holds_point (real_box (region ++ s)) x.
+  holds_point (real_box s) (vector ps) -> holds_point (real_box region ++ exactly ps) x ->
+    holds_point (real_box (region ++ s)) x.
 Proof.
   intros P X. apply holds_app in X. destruct X as [X E]. apply holds_exactly in E.
   unfold real_box. rewrite map_app. apply holds_app. split. exact X. unfold real_box in E. now rewrite E.
@@ -265,8 +279,10 @@ Proof.
   destruct (covers_spec _ (vector ps) _ _ H) as [values [p [V T]]]. intros j. apply (lies_in_spec _ Ranges), P.
   clear H. split_tests. eapply (all_isolated_spec ps) in H; eauto using isolates_spec.
   destruct H as [xs [F [N [Each Every]]]].
-  assert (E : forall x, holds_point (real_box region ++ exactly ps) x -> vanishes n (X x) <-> vanishes n (field_of ts x)).
-  { intros x Hx. apply (in_region _ _ _ P) in Hx. split; intros Z i Hi; generalize (Z i Hi); now rewrite field_item, A. }
+  assert (E : forall x, holds_point (real_box region ++ exactly ps) x ->
+    vanishes n (X x) <-> vanishes n (field_of ts x)).
+  { intros x Hx. apply (in_region _ _ _ P) in Hx. split; intros Z i Hi; generalize (Z i Hi); now rewrite field_item, A.
+  }
   assert (Found : forall x, In x xs -> holds_point (real_box region ++ exactly ps) x /\ vanishes n (X x)).
   { intros x Hx. destruct (Each x Hx) as [z [b [_ [_ [_ [_ [R [Z _]]]]]]]]. split; auto. now apply E. }
   destruct complete; exists xs; auto. do 2 (split; auto). intros y. split; auto. intros [Y Z]. apply E in Z; auto.
