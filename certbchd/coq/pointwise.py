@@ -169,8 +169,9 @@ def invariance_proved(work: Work) -> Proved:
 def invariance_refuted(work: Work) -> Proved:
     """The field points outward at a point of a wall, or all over a small box in which a segment meets that wall."""
     phase, wall = work.evidence["phase"].value, work.evidence["wall"].value
+    field = work.fields.of_phase(phase)  # first, as it refuses a model with resets
     ends = work.result["witness"], work.evidence["beyond"]
-    field, (witness, beyond) = work.fields.of_phase(phase), (Witness(work, end) for end in ends)
+    witness, beyond = (Witness(work, end) for end in ends)
     quantity, inward = _inward(work, field, wall)
     outward, walls = Line("Less", inward.right, inward.left), [*work.faces()[: 2 * work.n], *work.where]
     needs = smoothness(work, work.where, None if work.claim.order else [phase])

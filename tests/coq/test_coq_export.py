@@ -80,6 +80,7 @@ def test_the_command_writes_what_python_returns(capsys):
         ("remainder-refuted", "about flows"),
         ("ceiling-refuted-steady", "refuted by a solution"),
         ("invariance-proved-along", "runs along the curved edge"),
+        ("invariance-refuted-event", "has events"),
         ("zeros-unknown", "verdict is unknown"),
         ("zeros-proved-branches", "has branches"),
         ("contraction-refuted-jump", "has jumps"),
