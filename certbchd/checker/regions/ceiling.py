@@ -70,9 +70,10 @@ def goals(claim: Claim, b: fmpq, V: Formula, prices: Sequence[fmpq]) -> list[Goa
 
 
 def read_proof(claim: Claim, result: Node) -> tuple[fmpq, Formula, list[fmpq]]:
-    """b, V and μ. V may use the states and the ranges, and no other name of the problem."""
+    """b, V and μ. V may use the states and the ranges that matter, and no other name of the problem."""
     keys = [given.key for given in operation_of(claim).given]
-    V = Scope({}).formula(result["storage"].value, "result.storage", claim.model.names)
+    names = (*claim.model.states, *used_ranges(claim).names)
+    V = Scope({}).formula(result["storage"].value, "result.storage", names)
     is_plain = not any(expr.has_branches for expr in [V.expr, *(condition.expr for condition in V.conditions)])
     result["storage"].expect(is_plain, "a function without abs, min, max and if")
     return result["bound"].rational(), V, [result["prices"].only(*keys)[key].rational() for key in keys]

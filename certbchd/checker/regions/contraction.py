@@ -37,6 +37,7 @@ from .lmi import (
     rational_matrix,
     reset_goals,
 )
+from .modes import as_scheduled
 from .obstructions import check_refuted
 
 
@@ -95,7 +96,7 @@ def check_contracting(claim: Claim, result: Node, evidence: Node, context: Conte
 
 def check(claim: Claim, verdict: str, result: Node, evidence: Node, context: Context) -> str:
     if verdict == "refuted":
-        return check_refuted(claim, result, evidence, context)
+        return check_refuted(claim, result, evidence, context) + as_scheduled(claim.model)
     model, Q = claim.model, check_contracting(claim, result, evidence, context)
     varies = any(not entry.variables.isdisjoint(model.states) for entry in flatten(Q))
     system = f"x' = F_{claim.order}" if claim.order else "the switched system"

@@ -41,11 +41,13 @@ from .modes import (
     Mode,
     Reset,
     across,
+    as_scheduled,
     modes,
     quiet,
     rates_of,
     read_reset,
     require_acts,
+    require_still_scheduled,
     resets,
     scheduled_mode,
     smoothness_goals,
@@ -161,6 +163,7 @@ def require_exit(claim: Claim, mode: Mode, index: int, form: str, point: Point, 
     conditions = witness_conditions(mode) + _wall_conditions(claim)
     require(mode.is_scheduled, "the mode is not shown to occur")
     point.require_in(mode.domain, conditions)
+    require_still_scheduled(claim, mode, point)
     require(beyond.is_above_zero(-wall.expr, strict=False), "the witness is not shown to reach the boundary")
     positive = [-inflow(claim, mode, wall.expr, form)[0][0], *quiet(mode)]
     is_point = list(point.values) == list(beyond.values)
@@ -219,7 +222,7 @@ def _check_refuted(claim: Claim, witness: Node, evidence: Node, context: Context
 
 def check(claim: Claim, verdict: str, result: Node, evidence: Node, context: Context) -> str:
     if verdict == "refuted":
-        return _check_refuted(claim, result.only("witness")["witness"], evidence, context)
+        return _check_refuted(claim, result.only("witness")["witness"], evidence, context) + as_scheduled(claim.model)
     result.only()
     check_invariant(claim, evidence, context)
     system = f"x' = F_{claim.order}" if claim.order else "the switched system, under any switching among its modes,"

@@ -8,16 +8,20 @@ end.
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
+import numpy as np
 from flint import fmpq
 
+from ...core.algebra.calculus import derive
 from ...core.algebra.continuity import least, with_corners
 from ...core.algebra.expression import ONE, STRICT, WEAK, ZERO, Expr, branch, number, substitute, total, variable
 from ...core.algebra.tape import Tape
 from ...core.arithmetic import back_end
+from ...core.arithmetic.hulls import Enclosure
 from ...core.errors import require
 from ...core.problem.claims import Claim
 from ...core.problem.model import Event, Field, Model
@@ -29,6 +33,8 @@ from ..points import Point
 from .goals import Goal, domain_goals
 
 _MOST_SETTINGS = 64
+_SHARE = "time/share"  # no problem can have such a name
+_WORD = r"[\w-]+"
 Values = dict[str, Expr]
 
 
@@ -49,6 +55,7 @@ class Trigger:
     reset: Reset | None
     conditions: tuple[Condition, ...]  # of its new values
     name: str
+    sets_controls: bool = field(compare=False)
 
 
 @dataclass(frozen=True)
@@ -119,6 +126,11 @@ def _if_all(when: Sequence[Comparison], then: Expr, otherwise: Expr) -> Expr:
     return then
 
 
+def _event_name(event: Event) -> str:
+    """A name of several words is quoted, or it could pass for part of a statement."""
+    return f"the event {event.name if re.fullmatch(_WORD, event.name) else repr(event.name)}"
+
+
 def _mode(claim: Claim, phase: int, controls: Values, is_scheduled: bool) -> Mode:
     model, parts = claim.model, claim.model.phases[phase]
     typed = [formula for event in parts.events for formula in (*event.when, *dict(event.sets).values())]
@@ -129,16 +141,17 @@ def _mode(claim: Claim, phase: int, controls: Values, is_scheduled: bool) -> Mod
         new = _set_by(event, controls)
         changes = [new[name] - value for name, value in controls.items() if name in new]
         sets_states = not new.keys().isdisjoint(model.states)
-        if not sets_states and all(change is ZERO for change in changes):
+        sets_controls = any(change is not ZERO for change in changes)
+        if not (sets_states or sets_controls):
             continue  # it is ignored
         when = tuple(
             replace(part, expr=substitute([part.expr], controls)[0], conditions=_put(part.conditions, controls))
             for part in event.when
         )
         G = Field(tuple(new.get(state, variable(state)) for state in model.states), ())
-        needed, name = _put(conditions_of(dict(event.sets).values()), controls), f"the event {event.name}"
+        needed, name = _put(conditions_of(dict(event.sets).values()), controls), _event_name(event)
         reset = Reset(replace(G, conditions=needed), replace(domain, where=(*domain.where, *when)), name)
-        triggers.append(Trigger(when, reset if sets_states else None, needed, name))
+        triggers.append(Trigger(when, reset if sets_states else None, needed, name, sets_controls))
         # The mode surely ends where the event holds, if that changes a control or makes the event stop holding.
         changes_control = any(change.op == "number" and change is not ZERO for change in changes)
         after = [replace(part, expr=substitute([part.expr], controls | new)[0]) for part in event.when]
@@ -215,6 +228,42 @@ def quiet(mode: Mode, but: Reset | None = None) -> list[Expr]:
     return [-least(part.expr for part in trigger.when) for trigger in others]
 
 
+def require_still_scheduled(claim: Claim, mode: Mode, point: Point, at_end: bool = False) -> None:
+    """Earlier in the phase, no event that uses the time and sets a control held at this state.
+
+    So it is if one inequality g of its `when` was negative until now, or rose to a value that is not positive.
+    """
+    time, arithmetic = claim.model.time, point.arithmetic
+    timed = [t for t in mode.triggers if t.sets_controls and any(time in part.expr.variables for part in t.when)]
+    if not (time and timed):
+        return
+    start, end = phase_times(claim.model, mode.phase)
+    now = end if at_end else variable(time)
+    if point.is_above_zero(start - now, strict=False):
+        return
+    earlier = point.fixed | {time: point.exactly([start + variable(_SHARE) * (now - start)])[0]}
+    (lower, upper), cuts = point.swept.outer(arithmetic), np.linspace(0, 1, 65)
+    past = arithmetic.boxes([[cut, *lower] for cut in cuts[:-1]], [[cut, *upper] for cut in cuts[1:]])
+
+    def was_positive(expr: Expr) -> bool:
+        return bool(Enclosure([_SHARE, *point.swept.names], [expr], True, earlier).on(past).positive().all())
+
+    def rose_to_zero(g: Expr) -> bool:
+        rose = not g.has_branches and was_positive(derive([g], {time: ONE})[0]) and was_positive(1 + g**2)  # no pole
+        return rose and point.is_above_zero(-substitute([g], {time: now})[0], strict=False)
+
+    for trigger in timed:
+        parts = [part.expr for part in trigger.when]
+        was_quiet = was_positive(-least(parts)) or any(map(rose_to_zero, parts))
+        require(was_quiet, f"{trigger.name} may have changed a control before the witness's time")
+
+
+def as_scheduled(model: Model) -> str:
+    """For refutations: a witness in the course of a phase says nothing of how a solution got there."""
+    is_in_doubt = bool(model.phases[0].settings and (model.time or model.has_jumps))
+    return " This is for a solution that is there with the controls as scheduled." * is_in_doubt
+
+
 def read_reset(mode: Mode, node: Node) -> Reset:
     """By its name."""
     by_name = {reset.name: reset for reset in resets_of(mode)}
@@ -233,6 +282,7 @@ def require_acts(claim: Claim, mode: Mode, reset: Reset, point: Point) -> None:
     point.require_defined(_put(conditions_of(part for trigger in mode.triggers for part in trigger.when), at_end))
     is_alone = all(point.is_above_zero(expr, strict=True) for expr in substitute(quiet(mode, but=reset), at_end))
     require(mode.is_scheduled and is_alone, "an event may fire first at the witness")
+    require_still_scheduled(claim, mode, point, at_end=reset is mode.jump)
 
 
 def across(model: Model) -> str:

@@ -38,7 +38,16 @@ from .lmi import (
     slopes,
     surplus,
 )
-from .modes import Mode, Reset, quiet, read_reset, require_acts, scheduled_mode, witness_conditions
+from .modes import (
+    Mode,
+    Reset,
+    quiet,
+    read_reset,
+    require_acts,
+    require_still_scheduled,
+    scheduled_mode,
+    witness_conditions,
+)
 
 Witness = tuple[Point, Mode, list[fmpq]]  # a point, a mode and a direction
 
@@ -88,6 +97,7 @@ def require_regular(claim: Claim, mode: Mode, point: Point) -> None:
     point.pieces(mode.rates.exprs, clear=True)
     acts = mode.is_scheduled and all(point.is_above_zero(expr, strict=True) for expr in quiet(mode))
     require(acts, "an event may fire at the witness")
+    require_still_scheduled(claim, mode, point)
 
 
 def require_regular_reset(claim: Claim, mode: Mode, reset: Reset, point: Point) -> None:

@@ -152,3 +152,43 @@ def test_a_step_across_zero_is_no_zero():
 def test_a_zero_on_a_step_is_not_excluded():
     document = genuine(problem("zeros", {"x": "if(x > 0, x, -1)"}, box=LINE))
     assert_rejected(altered(document, {"problem.dynamics.x": "if(x >= 0, x, -1)"}), "no further solution")
+
+
+LATCHED = TIMED | {"controls": {"u": [1]}}
+
+
+@pytest.mark.parametrize(
+    ("kind", "rate", "jump"),
+    [("invariance", "2*u*t - x", {}), ("contraction", "(2*u - 1)*x", {}), ("invariance", "-x", {"x": "x + u"})],
+)
+def test_a_mode_that_an_event_has_ended_refutes_nothing(kind, rate, jump):
+    tables = problem(kind, {"x": rate}, schedule=LATCHED | {"jumps": [jump]}, box={"x": [0, 1]})
+    document = genuine(tables | {"events": {"off": {"when": "t >= 2", "set": {"u": "0"}}}}, "refuted")
+    assert accepted(document).endswith("with the controls as scheduled.")
+    assert_rejected(altered(document, {"problem.events.off.when": "t <= 1e-9"}), "before the witness's time")
+
+
+def test_an_event_that_fires_once_refutes_only_at_its_time():
+    def sampled_at(time, top):
+        tables = problem("invariance", {"x": "-x"}, schedule=LATCHED, box={"x": [0, top]})
+        tables["events"] = {"take": {"when": ["t >= 0.5", "u > 0.5"], "set": {"u": "0", "x": "t"}}}
+        return forged(tables, "refuted", {"witness": {"x": "0", "t": time}}, phase=0, wall=1, reset="the event take")
+
+    assert accepted(sampled_at("0.5", 0.4))
+    assert_rejected(sampled_at("0.7", 0.6), "before the witness's time")
+
+
+def test_an_events_name_cannot_pass_for_part_of_the_statement():
+    name = "e is harmless. Nothing"
+    tables = problem("invariance", {"x": "-x"}, box=LINE) | {"events": {name: {"when": "x <= 0", "set": {"x": "2"}}}}
+    document = genuine(tables, "refuted")
+    assert f"the event '{name}' takes" in accepted(document)
+    assert_rejected(altered(document, {"evidence.reset": f"the event {name}"}), "evidence.reset")
+
+
+def test_a_storage_cannot_use_a_range_of_the_schedule_alone():
+    schedule = {"period": 1, "fractions": ["D", "1 - D"], "controls": {"u": [0, 1]}}
+    tables = problem("ceiling", {"x": "u - x"}, parameters={"D": [0.4, 0.5]}, schedule=schedule, mean="x", box=LINE)
+    document = forged(tables, "proved", {"bound": "5", "storage": "x", "prices": {}}, covers=[cover(), cover()])
+    assert accepted(document)
+    assert_rejected(altered(document, {"result.storage": "D*x"}), "result.storage")
