@@ -28,9 +28,14 @@ def exprs_of_the_flow(model: Model) -> Iterator[Expr]:
 
 
 def partition(
-    model: Model, effort: Effort, attempt: Callable[[Floats, Floats, Any], tuple[Proof | None, Any]], hint: Any = None
+    model: Model,
+    effort: Effort,
+    attempt: Callable[[Floats, Floats, Any], tuple[Proof | None, Any]],
+    hint: Any = None,
+    weigh: Callable[[Any], Floats | None] = lambda _: None,
 ) -> tuple[dict[str, Any], list[Proof]]:
-    """`attempt` gives a piece's proof or None, and a hint for its halves. Returns the tree and its proofs."""
+    """`attempt` gives a piece's proof or None, and a hint for its halves, from which `weigh` may tell how much each
+    range matters, up to 1. Returns the tree and its proofs."""
     root = Region.of(model.ranges).outer(effort.exact)
     used = frozenset().union(*(expr.variables for expr in exprs_of_the_flow(model)))
     useful = np.array([name in used for name in model.ranged], bool)
@@ -41,7 +46,8 @@ def partition(
         failed = np.array([proof is None for proof, _ in outcomes])
         proofs += [proof for proof, _ in outcomes if proof is not None]
         # A parameter that the dynamics do not use can still matter to a mean or a requirement, but seldom does.
-        lengths = (frontier.upper - frontier.lower) / splitter.widths * np.where(useful, 1.0, 1 / 16)
+        weights = [np.where(useful, 1.0, 1 / 16) if (own := weigh(hint)) is None else own for _, hint in outcomes]
+        lengths = (frontier.upper - frontier.lower) / splitter.widths * np.array(weights)
         axes = splitter.axes(frontier.lower, frontier.upper, lengths)
         beyond_help = failed & ((axes < 0) | (lengths.max(1, initial=0) < _FINEST) | (frontier.count > _MOST_PIECES))
         tried += len(failed)

@@ -17,6 +17,7 @@ from ...core.problem.region import Region
 from ...core.workers import Context
 from ..evidence import Node
 from ..tree import pieces
+from .lyapunov import is_stable, monodromy_pencil
 from .multipliers import enclose_multipliers
 from .shooting import Aim, Miss, Shooting, Shot, shooting_for
 
@@ -101,7 +102,7 @@ def _lies_in(aim: Aim, shot: Shot, host: Aim, shared: Floats, arithmetic: Arithm
 def _at_value(shooting: Shooting, aim: Aim, shared: Floats, arithmetic: Arithmetic) -> tuple[Aim, Shot] | None:
     """The aim's own solution at one value of its piece, where it is enclosed far more tightly."""
     nodes = aim.nodes + aim.drifts @ (shared - aim.centre)
-    narrow = replace(aim, lower=shared, upper=shared, nodes=nodes)
+    narrow = replace(aim, lower=shared, upper=shared, nodes=nodes, bends=None)
     shot = shooting.shoot(arithmetic, narrow)
     return (narrow, shot) if isinstance(shot, Shot) and _lies_in(narrow, shot, aim, shared, arithmetic) else None
 
@@ -131,7 +132,11 @@ def read_aim(claim: Claim, plan: Node, lower: Floats, upper: Floats, part: Node)
     for run in part["curves"].items() if "curves" in part.value else ():
         first, offsets = run["node"].integer(0, len(nodes) - 1), run["offsets"].floats(-1)
         curves[first] = Curves(offsets, run["frames"].floats(-1) if "frames" in run.value else None)
-    return Aim(lower, upper, own.plan(len(model.modes) * claim.periods), nodes, drifts, radii, anchors, curves)
+    bends = None
+    if "bends" in part.value:
+        part["bends"].expect(len(lower), "bends only where there are ranges")
+        bends = part["bends"].floats(*nodes.shape, len(lower) * (len(lower) + 1) // 2)
+    return Aim(lower, upper, own.plan(len(model.modes) * claim.periods), nodes, drifts, radii, anchors, curves, bends)
 
 
 def shoot_all(claim: Claim, aims: Sequence[Aim], place: str, context: Context, extremes: bool = True) -> list[Shot]:
@@ -145,6 +150,13 @@ def multipliers_of(shot: Shot, part: Node, arithmetic: Arithmetic) -> tuple[Floa
     size = shot.monodromy.shape[1]
     basis, weights = part["basis"].floats(2, size, size), part["weights"].positive_floats(size)
     return enclose_multipliers(arithmetic, shot.monodromy, basis, weights)
+
+
+def _has_lyapunov_matrix(claim: Claim, aim: Aim, shot: Shot, evidence: Node, arithmetic: Arithmetic) -> bool:
+    size, ranges = len(claim.model.states), len(aim.lower)
+    evidence.expect(ranges, "a Lyapunov matrix only where there are ranges")
+    T, tilts = evidence["basis"].floats(size, size), evidence["tilts"].floats(ranges, size, size)
+    return is_stable(monodromy_pencil(shooting_for(claim).automaton, aim, shot, arithmetic), T, tilts)
 
 
 def check_branch(
@@ -167,13 +179,15 @@ def check_branch(
         if names or key in entry.value:
             entry[key].box_must_hold(names, least[first : first + len(names)], most[first : first + len(names)])
         first += len(names)
-    for (_, _, part), shot in zip(parts, shots, strict=True):
+    for (_, _, part), aim, shot in zip(parts, aims, shots, strict=True):
         if "switchings" in optional or shot.switchings.size:
             for node, ends in zip(entry["switchings"].items(shot.switchings.shape[1]), shot.switchings.T, strict=True):
                 node.must_hold(*ends)
         least, most, derived = multipliers_of(shot, part, context.arithmetic)
         for index, multiplier in enumerate(entry["multipliers"].items(size)):
             multiplier.box_must_hold(("re", "im"), least[index], most[index])
+        if "lyapunov" in part.value and _has_lyapunov_matrix(claim, aim, shot, part["lyapunov"], context.arithmetic):
+            derived = "stable"
         require(stated in (derived, "unknown"), f"{entry.place}: the multipliers do not show it to be {stated}")
     return branch
 

@@ -79,6 +79,7 @@ class Course:
         self._next = 0
         self.returns: list[int] = []  # the node at which each period begins
         self.stretches: list[Stretch] = []
+        self.taylor_runs: list[Stretch] = []  # the stretches that are Taylor steps, and neither stiff nor crossings
         self.instants: list[tuple[Outcome, Intervals]] = []  # each with its place
         self.switchings: list[Intervals] = []  # the times at which an event fires or the rates change
         for leg in range(len(plan.weights)):
@@ -155,6 +156,8 @@ class Course:
             require(mode.quiet(walls).all(), f"a switching in phase {mode.regime.phase + 1} is not excluded")
         self._parts.append((taken.change, taken.derivative, taken.tube))
         self.stretches.append(Stretch(leg, mode, nodes, times[:-1], steps, entry, taken.stiff))
+        if taken.stiff is None:
+            self.taylor_runs.append(self.stretches[-1])
 
     def _cross(self, leg: int, mode: Mode, wall: int, time: fmpq, entry: Intervals) -> tuple[Mode, Intervals]:
         """Returns the next mode, and the clock as it is entered."""

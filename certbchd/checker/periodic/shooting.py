@@ -2,7 +2,8 @@
 
 With one node x_j for each part φ_j of a course, a periodic solution is a zero of G_j = φ_j(x_j) − x_{j+1}. Write
 x_j = node_j + drift_j·δ + e_j, where δ is the parameters' offset from their centre. Krawczyk's test on |e| ≤ radii
-gives exactly one such zero for each δ.
+gives exactly one such zero for each δ. The gaps G(e = 0) are bounded by the mean value theorem in δ, or, if there are
+bends, to the second order as in bends.py.
 
 Means are further states that start from 0 in each part; a period lasts 1, so their sum is the mean times the periods.
 """
@@ -25,6 +26,7 @@ from ...core.flow.transport import midpoints
 from ...core.problem.claims import Claim
 from ...core.problem.model import Model
 from ...core.problem.parser import Formula
+from .bends import expand, products
 from .course import Course
 from .cyclic import enclose_zero
 from .extremes import Family, enclose_greatest
@@ -44,6 +46,7 @@ class Aim:
     radii: Floats
     anchors: Sequence[int] | None = None
     curves: Mapping[int, Curves] = field(default_factory=dict)
+    bends: Floats | None = None
 
     @property
     def centre(self) -> Floats:
@@ -58,11 +61,15 @@ class Aim:
         nodes = offsets.arithmetic.points(self.nodes)
         return nodes + offsets.arithmetic.points(self.drifts).times_vector(offsets) if len(offsets) else nodes
 
+    def places(self, arithmetic: Arithmetic, radii: Floats) -> Intervals:
+        """For each node, the states with |e| ≤ radii, and the parameters."""
+        lower, upper = (np.tile(own, (len(self.nodes), 1)) for own in (self.lower, self.upper))
+        states = self.nodes_at(self.offsets(arithmetic)) + arithmetic.boxes(-radii, radii)
+        return concatenate([states, arithmetic.boxes(lower, upper)], 1)
+
     def course(self, automaton: Automaton, arithmetic: Arithmetic) -> Course:
-        lower, upper, centre = (np.tile(own, (len(self.nodes), 1)) for own in (self.lower, self.upper, self.centre))
-        states = self.nodes_at(self.offsets(arithmetic)) + arithmetic.boxes(-self.radii, self.radii)
-        boxes = concatenate([states, arithmetic.boxes(lower, upper)], 1)
-        return Course(automaton, self.plan, arithmetic.points(np.hstack([self.nodes, centre])), boxes, self.curves)
+        centres = arithmetic.points(np.hstack([self.nodes, np.tile(self.centre, (len(self.nodes), 1))]))
+        return Course(automaton, self.plan, centres, self.places(arithmetic, self.radii), self.curves)
 
 
 @dataclass
@@ -116,17 +123,27 @@ class Shooting:
         by_state, by_parameter = course.derivatives[:, :, :size], course.derivatives[:, :, size:]
         blocks = by_state[:, :size]
 
-        # G(e = 0), by the mean value theorem in δ.
         gaps = course.changes[:, :size] + (arithmetic.points(aim.nodes) - aim.nodes[following])
-        along = by_parameter
+        along = by_state @ aim.drifts + by_parameter if len(offsets) else by_parameter
+        if aim.bends is not None:
+            along, W = expand(course, aim.places(arithmetic, 0 * aim.radii), aim.drifts, along)
+            bent, pi = W + by_state @ aim.bends, products(offsets)
+            gaps = gaps + (bent[:, :size] - aim.bends[following]).times_vector(pi)
         if len(offsets):
-            along = by_state @ aim.drifts + by_parameter
             gaps = gaps + (along[:, :size] - aim.drifts[following]).times_vector(offsets)
         exists, errors, monodromy = enclose_zero(blocks, gaps, aim.radii, aim.anchors)
+        gains = course.changes[:, size:]
+        if self.automaton.integrands:
+            gains = gains + by_state[:, size:].times_vector(errors)
+        if aim.bends is not None:  # what has been enclosed is ε
+            errors = errors + arithmetic.points(aim.bends).times_vector(pi)
+            exists = exists and bool((errors.magnitude() < aim.radii).all())
+            if self.automaton.integrands:
+                gains = concatenate([gains, _total(bent[:, size:]).times_vector(pi)[None]])
         if not exists:
             return Miss("Krawczyk's test does not establish a periodic solution", errors.magnitude())
 
-        levels, slopes, slack = self._figures(aim, course, errors, along, self.signs * with_extremes)
+        levels, slopes, slack = self._figures(aim, course, errors, gains, along, self.signs * with_extremes)
         figures = levels + slopes.times_vector(offsets) if len(offsets) and len(levels) else levels
         returns = (aim.nodes_at(offsets) + errors)[course.returns]
         least, most = course.tubes.bounds()
@@ -146,13 +163,12 @@ class Shooting:
         )
 
     def _figures(
-        self, aim: Aim, course: Course, errors: Intervals, along: Intervals, signs: list[float]
+        self, aim: Aim, course: Course, errors: Intervals, gains: Intervals, along: Intervals, signs: list[float]
     ) -> tuple[Intervals, Intervals, Floats]:
         """Their levels, slopes and slack."""
         arithmetic, size = course.arithmetic, self.size
         levels, slopes = [arithmetic.points(np.empty(0))], [arithmetic.points(np.empty((0, len(aim.lower))))]
         if self.automaton.integrands:
-            gains = course.changes[:, size:] + course.derivatives[:, size:, :size].times_vector(errors)
             levels.append(_total(gains) / float(len(course.returns)))
             slopes.append(_total(along[:, size:]) / float(len(course.returns)))
         family = Family(errors + aim.nodes, aim.drifts, aim.centre, aim.offsets(arithmetic))

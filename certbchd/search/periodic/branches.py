@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...checker.equations.exclusion import Boxes
+from ...checker.periodic.bends import expand
 from ...checker.periodic.branch import Branch
 from ...checker.periodic.course import Course
 from ...checker.periodic.shooting import Aim, Miss, Shot, shooting_for
@@ -25,10 +26,12 @@ from .curves import curves_json
 from .cycles import Cycle
 from .layouts import Layout, SpreadTooFar
 from .loops import Loop
+from .lyapunov import find_lyapunov
 from .spectrum import Spectrum, best_spectrum
 from .stiff_runs import Care
 
 ACCURACIES = (10, 1e-9), (14, 1e-13), (20, 2e-17)  # a Taylor order, and the relative error of a step
+_MOST_BENT = 8  # ranges. With more, second derivatives cost more than the pieces that they save
 
 
 @dataclass
@@ -38,6 +41,7 @@ class Guess:
     parameters: Floats
     curves: dict[int, Curves]
     anchors: list[int] | None = None
+    bends: Floats | None = None
 
     def at(self, parameters: Floats) -> Floats:
         return self.nodes + self.drifts @ (parameters - self.parameters)
@@ -49,15 +53,23 @@ class ProvedPiece:
     shot: Shot
     arithmetic: Arithmetic
     scale: Floats
+    lyapunov: tuple[Floats, Floats] | None = None
 
     @cached_property
     def spectrum(self) -> Spectrum:
         return best_spectrum(self.arithmetic, self.shot.monodromy, self.scale)
 
+    @property
+    def stability(self) -> str:
+        return "stable" if self.lyapunov else self.spectrum.stability
+
     def json(self, with_spectrum: bool = True) -> dict[str, Any]:
         parts = {"nodes": self.aim.nodes, "drifts": self.aim.drifts, "radii": self.aim.radii}
         parts |= {"basis": self.spectrum.basis, "weights": self.spectrum.weights} if with_spectrum else {}
+        parts |= {} if self.aim.bends is None else {"bends": self.aim.bends}
         optional = {"anchors": self.aim.anchors, "curves": curves_json(self.aim.curves)}
+        if self.lyapunov:
+            optional["lyapunov"] = dict(zip(("basis", "tilts"), map(floats_text, self.lyapunov), strict=True))
         return {key: floats_text(value) for key, value in parts.items()} | {
             key: value for key, value in optional.items() if value
         }
@@ -65,6 +77,14 @@ class ProvedPiece:
 
 def branch_of(pieces: list[ProvedPiece]) -> Branch:
     return Branch([piece.aim for piece in pieces], [piece.shot for piece in pieces])
+
+
+def _bends(course: Course, cycle: Cycle, drifts: Floats) -> Floats | None:
+    """The nodes' second derivatives, as far as Taylor steps cause them. The course is of points."""
+    if not (0 < drifts.shape[2] <= _MOST_BENT and course.taylor_runs):
+        return None
+    W = expand(course, course.centres, drifts, course.derivatives[:, :, course.size :])[1][:, : course.size]
+    return shortened(-cycle.solve(W.middle()), 4) if np.isfinite(W.magnitude()).all() else None
 
 
 class Prover:
@@ -118,15 +138,23 @@ class Prover:
             nodes = shortened(nodes, 10) if is_done and len(parameters) else nodes
             curves = self._curves(nodes, parameters, curves if error < (1e-5 if len(parameters) else 1e-10) else None)
             if is_done:
-                return Guess(nodes, shortened(-solution[..., 1:], 6), parameters, curves, cycle.anchors)
+                drifts = shortened(-solution[..., 1:], 6)
+                return Guess(nodes, drifts, parameters, curves, cycle.anchors, _bends(course, cycle, drifts))
             previous = error
         return None
+
+    def add_lyapunov_matrix(self, proved: ProvedPiece) -> None:
+        """If the multipliers leave the stability open."""
+        if proved.stability == "unknown":
+            arithmetic = self.effort.context(4 * self.cost).arithmetic
+            proved.lyapunov = find_lyapunov(self.shooting.automaton, proved.aim, proved.shot, self.scale, arithmetic)
 
     def prove(self, guess: Guess, piece: Boxes) -> ProvedPiece | None:
         radii = np.broadcast_to((1e-8 if len(piece[0]) else 1e-11) * self.scale, guess.nodes.shape)
         share = 0.9 if len(piece[0]) else 0.6
         for tries in range(6):
-            aim = Aim(*piece, self.plan, guess.nodes, guess.drifts, shortened(radii, 2), guess.anchors, guess.curves)
+            short = shortened(radii, 2)
+            aim = Aim(*piece, self.plan, guess.nodes, guess.drifts, short, guess.anchors, guess.curves, guess.bends)
             arithmetic = self.effort.context(self.cost).arithmetic
             shot = self.shooting.shoot(arithmetic, aim, with_extremes=False)
             if isinstance(shot, Miss) and shot.errors is None:
@@ -179,7 +207,7 @@ def entry_json(claim: Claim, pieces: list[ProvedPiece]) -> dict[str, Any]:
         1e-12 * np.abs(discs).max() + np.minimum(discs[:, 1] - discs[:, 0], 1e-4 * np.abs(discs).max()) * 2 * share
     )
     multipliers = zip(*_padded(discs, disc_room, 0.03), strict=True)
-    stabilities = {piece.spectrum.stability for piece in pieces}
+    stabilities = {piece.stability for piece in pieces}
     boxes = box_json(claim.figure_names, *_padded(figures, figure_room, share), digits)
     return {
         "start": box_json(claim.model.states, *_padded(starts, start_room, share), digits),

@@ -20,6 +20,7 @@ class Hint:
     fineness: int = 0
     prover: Prover | None = None
     guess: Guess | None = None
+    weights: Floats | None = None  # for the choice of the range to cut
 
 
 def prove_piece(

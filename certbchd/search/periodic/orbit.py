@@ -23,6 +23,7 @@ from ..pieces import partition
 from ..writing import box_json, floats_text, interval_json, plan_json, point_text
 from .branches import ProvedPiece, Prover, branch_of, entry_json
 from .continuation import Hint, prove_piece
+from .influence import influences
 from .loops import Loop
 from .simulation import Simulator
 from .starts import Starts, truncation_zero
@@ -37,7 +38,7 @@ def verdict_on(claim: Claim, proved: ProvedPiece, effort: Effort) -> str:
         for name, ends in (("levels", shot.levels), ("figures", shot.figures))
     }
     holds, fails = requirements(claim, effort.exact, proved.aim, replace(shot, **wider))
-    stability, wanted = proved.spectrum.stability, {None: None, True: "stable", False: "unstable"}[claim.stable]
+    stability, wanted = proved.stability, {None: None, True: "stable", False: "unstable"}[claim.stable]
     if claim.kind == "orbit" and rule.has_box(claim) and not rule.starts_in_box(claim, shot.start, effort.exact):
         return "unknown"
     if fails.any() or (wanted and stability not in (wanted, "unknown")):
@@ -95,6 +96,16 @@ def written(
     return entry, evidence
 
 
+def _weights(hint: Hint, lower: Floats, upper: Floats, widths: Floats, is_blurred: bool) -> Floats | None:
+    """What each whole range adds to the blur, beside the worst. Demands and walls can hang on any, so none gets 0."""
+    if len(lower) < 2 or not (hint.prover and hint.guess):
+        return None
+    if (found := influences(hint.prover, hint.guess, lower, upper)) is None:
+        return None
+    least = 1 / 256 if is_blurred and not hint.loop.simulator.switches else 1 / 16
+    return np.maximum(found * widths / (found * widths).max(), least)
+
+
 def prove_branch(
     claim: Claim, loop: Loop, effort: Effort, may_refute: bool = False
 ) -> tuple[str, dict[str, Any], dict[str, Any], list[ProvedPiece]]:
@@ -114,6 +125,8 @@ def prove_branch(
 
     def attempt(lower: Floats, upper: Floats, hint: Hint) -> tuple[tuple | None, Hint]:
         proved, hint = prove_piece(claim, lower, upper, hint, effort)
+        if proved and hint.prover:
+            hint.prover.add_lyapunov_matrix(proved)
         verdict = verdict_on(claim, proved, effort) if proved else None
         zero = truncation.box(proved) if truncation and proved else None
         if model.ranges:
@@ -121,10 +134,13 @@ def prove_branch(
             if len(verdicts) > 1:
                 place = point_text(model.ranged, lower)
                 raise Undecided(f"a demand fails near {place}", suspect=midpoints(lower, upper))
-            is_wide = not effort.most_pieces and ((upper - lower) > (ranges[1] - ranges[0]) / 64).any()
-            is_vague = proved and proved.spectrum.stability == "unknown" and is_wide
-            if verdict not in verdicts or (truncation and not zero) or is_vague:
-                return None, hint
+            is_open = verdict not in verdicts or bool(truncation and not zero)
+            is_blurred = not proved or proved.stability == "unknown"
+            if is_open or (is_blurred and not effort.most_pieces):
+                weights = _weights(hint, lower, upper, ranges[1] - ranges[0], is_blurred)
+                is_wide = ((upper - lower) * (1 if weights is None else weights) > (ranges[1] - ranges[0]) / 64).any()
+                if is_open or is_wide:
+                    return None, replace(hint, weights=weights)
         elif not proved:
             cause = _why_not(loop, hint.prover)
             # Curves are floats, and no more precise in any arithmetic.
@@ -143,7 +159,7 @@ def prove_branch(
             )
         return (proved, verdict, zero), hint
 
-    tree, outcomes = partition(model, effort, attempt, Hint(loop))
+    tree, outcomes = partition(model, effort, attempt, Hint(loop), lambda hint: hint.weights)
     pieces = [proved for proved, _, _ in outcomes]
     if len({piece.shot.switchings.shape for piece in pieces}) > 1:
         raise Undecided("the number of switchings varies over the ranges; narrow them")
