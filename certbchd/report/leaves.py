@@ -104,7 +104,7 @@ def _attraction(scene: Scene) -> Leaves | None:
     if "comparison" in evidence.value:
         region, note = box_region(scene.model, evidence["comparison"]["inner"]), ", after the comparison"
     route = evidence["route"].value
-    if route in ("affine", "norm"):
+    if route in ("affine", "norm", "corridor"):
         return None
     if route != "transport":
         region = box_region(scene.model, evidence["box"]) if route == "tube" else region

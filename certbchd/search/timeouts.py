@@ -19,6 +19,7 @@ _BY_STAGE = {
     "searching the ranges": ("solutions may change much over the ranges", "narrow the ranges"),
     "searching for a storage function": ("the linear programs grow with the states and the degree", "lower the degree"),
     "looking for operation that beats the bound": ("the bound may be close to the best that is possible", "move it"),
+    "narrowing a corridor": ("the bounds on solutions may hold with little margin", "narrow the ranges"),
     "narrowing the optimum": ("many designs may be nearly as good as the best", "allow a larger tolerance"),
     "searching for Q": ("the semidefinite programs grow quickly with the states and the degree", "give Q"),
 }

@@ -16,6 +16,7 @@ from ..periodic.branch import check_whole_branch, describe
 from .affine import check_affine
 from .comparison import check_comparison
 from .contraction import check_contraction
+from .corridor import check_corridor
 from .funnel import check_funnel
 from .norms import check_norm
 from .starts import require_inside
@@ -28,6 +29,7 @@ _ROUTES = {
     "transport": check_transport,
     "affine": check_affine,
     "norm": check_norm,
+    "corridor": check_corridor,
 }
 
 

@@ -33,6 +33,7 @@ from ..regions.covers import find_domain_covers
 from ..writing import box_json, point_text
 from .boxes import Survey
 from .comparison import find_comparison, signs_on
+from .corridor import by_corridor
 from .funnel import find_funnel
 from .norms import by_norm, norm_on
 from .transport import find_stages
@@ -230,6 +231,8 @@ def _settle(stated: Claim, claim: Claim, effort: Effort) -> Finding:
         None if claim.model.has_events else _by_contraction(claim, pieces, effort) or _by_tube(claim, pieces, effort)
     )
     route = route or _by_structure(claim, carrier, pieces, entry["stability"], effort)
+    if not route and claim.model.ranges:  # transport would have to cut them too
+        route = by_corridor(claim, branch_of(pieces), effort)
     return _proved(claim, entry, evidence, route or _by_transport(claim, carrier, pieces, effort), effort)
 
 

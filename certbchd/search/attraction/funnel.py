@@ -38,7 +38,7 @@ _MOST_DIRECTIONS = 40
 _BUDGET = 2e7
 
 
-def _directions(model: Model) -> list[list[fmpq]]:
+def directions(model: Model) -> list[list[fmpq]]:
     """Each state; each pair in which a nonlinear term cancels; and the combinations in which all do."""
     size, columns = len(model.states), []
     for mode in dict.fromkeys(model.modes):
@@ -63,7 +63,7 @@ def _stiffness(model: Model, box: Boxes) -> float:
     return float(np.abs(np.linalg.eigvals(matrices)).max())
 
 
-def _generous_box(claim: Claim, effort: Effort) -> Boxes:
+def generous_box(claim: Claim, effort: Effort) -> Boxes:
     """Far beyond the region, but not below 0 in a state that never turns negative, nor into a singularity."""
     model, (lower, upper) = claim.model, claim.region.outer(effort.exact)
     domain, low, high = Domain(model.names, smoothness(model)), lower.copy(), upper.copy()
@@ -118,8 +118,8 @@ def _hull(box: Boxes, bounds: list[rule.Bound], levels: list[float], size: int) 
 
 def find_funnel(claim: Claim, effort: Effort) -> tuple[Claim, dict[str, Any]] | None:
     """The claim about a much milder box that the region flows into, and the evidence; or None."""
-    model, size, box = claim.model, len(claim.model.states), _generous_box(claim, effort)
-    bounds = [bound for weights in _directions(model) if (bound := _bound(claim, weights, box, effort))]
+    model, size, box = claim.model, len(claim.model.states), generous_box(claim, effort)
+    bounds = [bound for weights in directions(model) if (bound := _bound(claim, weights, box, effort))]
     if not bounds:
         return None
     parameters = box_samples(box[0][size:], box[1][size:], 8)

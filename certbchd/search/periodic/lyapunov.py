@@ -48,15 +48,15 @@ def _bases(level: Floats, blur: Floats, scale: Floats) -> Iterator[Floats]:
     level, blur = (matrix * scale / scale[:, None] for matrix in (level, blur))
     values, vectors = np.linalg.eig(level)
     if np.linalg.cond(vectors) < 1e8:
-        vectors = vectors * _balance(np.abs(np.linalg.inv(vectors)) @ blur @ np.abs(vectors))
+        vectors = vectors * balance(np.abs(np.linalg.inv(vectors)) @ blur @ np.abs(vectors))
         yield scale[:, None] * np.where(values.imag < 0, vectors.imag, vectors.real) * np.where(values.imag, 2**0.5, 1)
-    units = _balance(np.abs(level) + blur)
+    units = balance(np.abs(level) + blur)
     slower = level * units / units[:, None] / max(np.abs(values).max(), 0.2) ** 0.5
     root = np.linalg.cholesky(solve_discrete_lyapunov(slower.T, np.eye(len(level))))
     yield (scale * units)[:, None] * np.linalg.inv(root.T)
 
 
-def _balance(sizes: Floats) -> Floats:
+def balance(sizes: Floats) -> Floats:
     """Units in which each row of a positive matrix is about as large as its column (Osborne)."""
     sizes, units = sizes + 1e-9 * sizes.max() + 1e-300, np.ones(len(sizes))
     for _ in range(20):

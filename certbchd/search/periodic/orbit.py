@@ -102,8 +102,12 @@ def _weights(hint: Hint, lower: Floats, upper: Floats, widths: Floats, is_blurre
         return None
     if (found := influences(hint.prover, hint.guess, lower, upper)) is None:
         return None
-    least = 1 / 256 if is_blurred and not hint.loop.simulator.switches else 1 / 16
-    return np.maximum(found * widths / (found * widths).max(), least)
+    blocks, gaps = found * widths / ((found * widths).max(1, keepdims=True) + 1e-300)
+    if is_blurred and not hint.loop.simulator.switches:
+        weights = np.maximum(np.maximum(blocks, gaps / 4), 1 / 64)
+    else:
+        weights = np.maximum(np.maximum(blocks, gaps), 1 / 16)
+    return weights / weights.max()
 
 
 def prove_branch(
