@@ -1,4 +1,4 @@
-"""Attraction in a corridor: a polytope for each phase, in which every solution ends up and solutions contract on average.
+"""Attraction in a corridor: a polytope for each phase, which all solutions enter, and where they contract on average.
 
 Nothing is integrated, so wide ranges of the parameters cost little. The first corridor is one invariant polytope that
 holds the region and the periodic solution's start. On each piece of the ranges, rounds of further walls narrow it.

@@ -39,7 +39,7 @@ def along_parameters(own: Dynamics, degree: int) -> Dynamics:
 
 
 def with_block(own: Dynamics, size: int) -> Dynamics:
-    """The first `size` states, on which no other may act, and then their derivative by their start, column by column."""
+    """The first `size` states, on which no other may act; then their derivative by their start, column by column."""
     z, own_rates = own.states[:size], own.rates[:size]
     states = z + [name for k in range(size) for name in _marked(z, k)]
     rates = own_rates + [rate for k in range(size) for rate in derive(own_rates, _moving(z, _marked(z, k)))]

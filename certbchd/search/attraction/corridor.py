@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import fmpq, fmpq_mat
@@ -48,12 +48,22 @@ _BUDGET = 5e6
 Plan = tuple[list[list[rule.Wall]], fmpq_mat, list[fmpq]]  # the rounds, W and μ
 
 
+class _Candidate(NamedTuple):
+    wall: rule.Wall
+    gain: float  # the share of the corridor's width that it cuts off
+    is_exact: bool
+
+
 def _directions(model: Model, ranges: Boxes) -> list[rule.Weights]:
-    """Those of the funnel. Where a term cancels for only one value of a parameter, the extreme values give it a sign."""
+    """Those of the funnel. If a term cancels for only one value of a parameter, the extreme values give it a sign."""
     by_signs: dict[tuple, list[rule.Weights]] = {}
-    for corner in box_samples(*ranges, 16)[:17]:
+    room = (ranges[1] - ranges[0]) / 8  # so that the sign is strict
+    for corner in box_samples(ranges[0] - room, ranges[1] + room, 16)[:17]:
         values = {name: number(rounded(value, 12)) for name, value in zip(model.ranged, corner, strict=True)}
-        modes = tuple(replace(mode, components=tuple(substitute(mode.components, values))) for mode in model.modes)
+        try:
+            modes = tuple(replace(own, components=tuple(substitute(own.components, values))) for own in model.modes)
+        except (InputError, ZeroDivisionError):
+            continue
         for weights in directions(replace(model, modes=modes)):
             by_signs.setdefault(tuple(np.sign(np.array(weights, float))), []).append(tuple(weights))
     return list(dict.fromkeys(end(own) for own in by_signs.values() for end in (min, max)))
@@ -133,13 +143,8 @@ class _Search:
             levels = np.linalg.lstsq(cycle, gains[worse], rcond=None)[0]
         return levels
 
-    def wall(
-        self, weights: rule.Weights, clouds: list[Floats], rates: list[Floats], share: float
-    ) -> tuple[rule.Wall, bool] | None:
-        """The lowest that samples allow, choosing each phase's decay in turn, and whether the modes obey it exactly.
-
-        None if it would cut off little.
-        """
+    def wall(self, weights: rule.Weights, clouds: list[Floats], rates: list[Floats], share: float) -> _Candidate | None:
+        """The lowest that samples allow, choosing each phase's decay in turn; None if it would cut off little."""
         w = np.array(weights, float)
         values, rises = [cloud[:, : self.size] @ w for cloud in clouds], [rate @ w for rate in rates]
         width, options = max(np.ptp(own) for own in values), []
@@ -158,12 +163,13 @@ class _Search:
             chosen = min(trials, key=lambda trial: self._levels(*trial.T[:2], 0.0).sum())
         levels = self._levels(*chosen.T[:2], share * width / 16)
         tops = np.maximum(levels, np.roll(levels, -1))
-        if not max(V.max() - top for V, top in zip(values, tops, strict=True)) > _GAIN * width:
+        gain = max(V.max() - top for V, top in zip(values, tops, strict=True)) / width
+        if not gain > _GAIN:
             return None
         slack = share * width * min(1.0, (chosen[:, 0] * self.spans.min(0)).min()) / 200
         rows = zip(*chosen.T[:2], levels, strict=True)
         phases = [(rounded(decay, 7), short_decimal(c, slack), short_decimal(y, slack)) for decay, c, y in rows]
-        return rule.Wall(weights, phases), bool(chosen[:, 2].max() < 1e-6 * width)
+        return _Candidate(rule.Wall(weights, phases), gain, chosen[:, 2].max() < 1e-6 * width)
 
     def narrow(self, share: float) -> Plan | None:
         corridor, rounds = [self.first] * len(self.fields), []
@@ -180,9 +186,10 @@ class _Search:
             walls = [wall for weights in self.directions if (wall := self.wall(weights, clouds, rates, share))]
             if not walls:
                 break
-            # The walls that the modes obey exactly are much the cheapest to prove, and may be enough.
-            walls = [wall for wall, is_exact in walls if is_exact] or [wall for wall, _ in walls]
-            corridor, rounds = rule.narrowed(corridor, walls), [*rounds, walls]
+            # Those that the modes obey exactly are much the cheapest to prove. Of the others, a few may be enough.
+            walls.sort(key=lambda wall: -wall.gain)
+            chosen = [own.wall for own in walls if own.is_exact] or [own.wall for own in walls[: self.size]]
+            corridor, rounds = rule.narrowed(corridor, chosen), [*rounds, chosen]
         return None
 
     def influences(self) -> Floats:
@@ -202,7 +209,7 @@ class _Search:
                 break
             goals = rule.piece_goals(self.model, rule.on_piece(self.model, box, lower, upper), self.first, *plan)
             try:
-                covers = [find_cover(goal, self.effort, ("typed",), budget=_BUDGET) for goal in goals]
+                covers = [find_cover(goal, self.effort, ("typed", "factored"), budget=_BUDGET) for goal in goals]
             except Counterexample as failure:
                 self.learnt = np.vstack([self.learnt, failure.point.box.middle()])
             except Undecided:

@@ -20,7 +20,7 @@ _PASSES = 24
 
 
 def mean_contraction(slopes: Sequence[Floats], fractions: Floats) -> tuple[fmpq_mat, list[fmpq]] | None:
-    """W and each phase's μ, with room. `slopes` has (sample, n, n) for each phase, and `fractions` is (sample, phase)."""
+    """W and each phase's μ, with room. `slopes` is (phase, sample, n, n), and `fractions` (sample, phase)."""
     abscissas = np.array([np.linalg.eigvals(own).real.max() for own in slopes])
     ideal, size, shares = -(fractions @ abscissas).max(), slopes[0].shape[1], fractions.mean(0)
     if not ideal > 0:
