@@ -160,8 +160,8 @@ class _Search:
         chosen = np.array([own[0] for own in options])
         for k in [*range(len(options))] * 2:
             trials = [np.where(np.arange(len(options))[:, None] == k, option, chosen) for option in options[k]]
-            chosen = min(trials, key=lambda trial: self._levels(*trial.T[:2], 0.0).sum())
-        levels = self._levels(*chosen.T[:2], share * width / 16)
+            chosen = min(trials, key=lambda trial: self._levels(trial[:, 0], trial[:, 1], 0.0).sum())
+        levels = self._levels(chosen[:, 0], chosen[:, 1], share * width / 16)
         tops = np.maximum(levels, np.roll(levels, -1))
         gain = max(V.max() - top for V, top in zip(values, tops, strict=True)) / width
         if not gain > _GAIN:
@@ -172,7 +172,8 @@ class _Search:
         return _Candidate(rule.Wall(weights, phases), gain, chosen[:, 2].max() < 1e-6 * width)
 
     def narrow(self, share: float) -> Plan | None:
-        corridor, rounds = [self.first] * len(self.fields), []
+        rounds: list[list[rule.Wall]] = []
+        corridor = [self.first] * len(self.fields)
         fractions = self.spans / self.spans.sum(1, keepdims=True)
         for _ in range(_MOST_ROUNDS):
             self.effort.progress("narrowing a corridor", 0.0)

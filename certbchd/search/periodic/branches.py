@@ -67,7 +67,7 @@ class ProvedPiece:
         parts = {"nodes": self.aim.nodes, "drifts": self.aim.drifts, "radii": self.aim.radii}
         parts |= {"basis": self.spectrum.basis, "weights": self.spectrum.weights} if with_spectrum else {}
         parts |= {} if self.aim.bends is None else {"bends": self.aim.bends}
-        optional = {"anchors": self.aim.anchors, "curves": curves_json(self.aim.curves)}
+        optional: dict[str, Any] = {"anchors": self.aim.anchors, "curves": curves_json(self.aim.curves)}
         if self.lyapunov:
             optional["lyapunov"] = dict(zip(("basis", "tilts"), map(floats_text, self.lyapunov), strict=True))
         return {key: floats_text(value) for key, value in parts.items()} | {
