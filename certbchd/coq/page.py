@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+from ..checker.lookalikes import lookalike_names
 from .syntax import Typed, read, read_inequalities
 from .terms import ZERO, Fact, Term, Unsupported, literal, make
 
@@ -14,6 +15,7 @@ from .terms import ZERO, Fact, Term, Unsupported, literal, make
 ATOM, CALL, POWER, SIGNED, PRODUCT, SUM = 0, 10, 30, 35, 40, 50
 _SIGNS = {"Less": "<", "AtMost": "<=", "Equal": "=", "Unequal": "<>"}
 _FOREIGN = re.compile(r"[^0-9A-Z_a-zÀ-ÖØ-öø-ÿΑ-ΡΣ-Ωα-ω]")
+_NOT_ASCII = re.compile(r"[^0-9A-Z_a-z]")
 # The only names of the libraries that end in an underscore.
 TAKEN = frozenset(f"{name}{on}_" for name in ("UIP", "UIP_refl", "Streicher_K") for on in ("", "_on"))
 _MOST_DIGITS = 2000
@@ -86,13 +88,15 @@ class Page:
         self.definitions: list[str] = []  # the user's
         self.lines: list[str] = []  # ours, which follow
         self._names: dict[str, str] = {}
+        self._lookalikes = lookalike_names(dict(tables))
         self._defined: dict[str, tuple[Typed, list[str]]] = {}
         self._calls: dict[tuple, Said] = {}
 
     def name(self, name: str) -> str:
         """No keyword and no name of ours ends in an underscore."""
         if name not in self._names:
-            safe = "v" * name.startswith("_") + _FOREIGN.sub(lambda match: f"u{ord(match[0]):04x}", name) + "_"
+            foreign = _NOT_ASCII if name in self._lookalikes else _FOREIGN
+            safe = "v" * name.startswith("_") + foreign.sub(lambda match: f"u{ord(match[0]):04x}", name) + "_"
             while safe in TAKEN or safe in self._names.values():
                 safe = safe[:-1] + "'_"
             self._names[name] = safe

@@ -22,6 +22,12 @@ def first_page(text):
     return text.partition("(** * The problem *)")[2].partition("(** * The method")[0]
 
 
+def test_names_that_look_alike_are_told_apart():
+    tables = problem("inequality", statement="A > \u0391 + κ", box={"A": [3, 4], "\u0391": [0, 1], "κ": [0, 1]})
+    with pytest.warns(UserWarning, match="looks like another name"):
+        assert "u0391_ + κ_ < A_" in first_page(exported(tables))
+
+
 def test_the_first_page_has_the_problem_as_typed():
     tables = problem(
         "divergence",
