@@ -192,3 +192,10 @@ def test_a_storage_cannot_use_a_range_of_the_schedule_alone():
     document = forged(tables, "proved", {"bound": "5", "storage": "x", "prices": {}}, covers=[cover(), cover()])
     assert accepted(document)
     assert_rejected(altered(document, {"result.storage": "D*x"}), "result.storage")
+
+
+def test_a_reset_on_the_edge_of_a_step_is_not_overlooked():
+    """The event fires at x = 1, where its new value is 5."""
+    events = {"e": {"when": "if(x > 1, 1, -1) > 0", "set": {"x": "if(x > 1, 0, 5)"}}}
+    tables = problem("invariance", {"x": "3/2 - x"}, box={"x": [0, 2]}) | {"events": events}
+    assert_rejected(forged(tables, "proved", {}, covers=[]), "make it two events")
