@@ -23,6 +23,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import models
 import numpy as np
+import wide_ranges
 import wide_searches
 
 import certbchd as cb
@@ -125,7 +126,7 @@ def zeros(problem: Callable[[], tuple[cb.System, cb.Zeros]]) -> str:
     return known_and_new(partial(proved, *problem(), "binary64"))
 
 
-def wide(problem: Callable[[], tuple[cb.System, cb.Zeros | cb.Attraction]]) -> str:
+def wide(problem: Callable[[], tuple[cb.System, cb.Zeros | cb.Attraction | cb.Orbit]]) -> str:
     return wide_searches.in_processor_units(partial(proved, *problem(), "binary64"), unit)
 
 
@@ -235,6 +236,9 @@ ROWS: dict[str, tuple[str, str, Callable[[], str]]] = {
     "kicked-map": ("The same for the kicked map", "800 B", partial(wide, wide_searches.kicked_map)),
     "tunnel-diodes": ("The same for the tunnel diodes", "1,000 B", partial(wide, wide_searches.tunnel_diodes)),
     "brusselator": ("Prove the Brusselator's attraction, binary64", "200 B", partial(wide, wide_searches.brusselator)),
+    "tolerances": ("Prove a converter with five tolerances, binary64", "", partial(wide, wide_ranges.converter)),
+    "kinetics": ("The same for a reactor with uncertain kinetics", "", partial(wide, wide_ranges.reactor_orbit)),
+    "kinetics-attraction": ("The same for its attraction", "", partial(wide, wide_ranges.reactor_attraction)),
     "series": ("Series, two phases, order 16", "25 B", lambda: in_units(lambda: cb.series(2, 16))),
     "expand": ("F_10 of the reactor", "250 B", lambda: in_units(partial(cb.expand, models.reactors(), 10))),
     "readme": ("The README's example, whole process", "3 times", readme),

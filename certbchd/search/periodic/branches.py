@@ -145,7 +145,7 @@ class Prover:
 
     def add_lyapunov_matrix(self, proved: ProvedPiece) -> None:
         """If the multipliers leave the stability open."""
-        if proved.stability == "unknown":
+        if len(proved.aim.lower) and proved.stability == "unknown":
             arithmetic = self.effort.context(4 * self.cost).arithmetic
             proved.lyapunov = find_lyapunov(self.shooting.automaton, proved.aim, proved.shot, self.scale, arithmetic)
 

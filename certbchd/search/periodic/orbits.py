@@ -136,6 +136,7 @@ def _establish(
         lower, upper = proved.shot.start
         room = 0.05 * (upper - lower) + 1e-13 * prover.scale
         if (least <= lower).all() and (upper <= most).all():
+            prover.add_lyapunov_matrix(proved)
             return Root(lower - room, upper + room, proved)
         if ((upper < least) | (most < lower)).any():
             return None

@@ -45,7 +45,7 @@ def test_a_phase_may_expand_if_the_period_contracts():
         ({f"{PIECE}.basis": [["0"]]}, "singular"),
         ({"claim.box.x": ["-1", "2.01"]}, "starts in the corridor"),
         ({"claim.box.x": ["-0.5", "0.5"], "evidence.box.x": ["-2", "0.9"]}, "points inward"),
-        ({"problem.schedule.jumps": [{}, {"x": "x"}]}, ""),
+        ({"problem.dynamics.x": "u*x - x^3 + max(x - 9, 0)"}, "does not cover branches"),
     ],
 )
 def test_each_hypothesis_counts(changes, reason):
