@@ -11,6 +11,7 @@ from flint import fmpq
 from ...checker.notes import quoted_formulas
 from ...checker.periodic.rivals import used_ranges
 from ...core.arithmetic import back_end
+from ...core.errors import InputError
 from ...core.numbers import write_number
 from ...core.problem.claims import Claim
 from ...core.problem.model import PERIOD
@@ -59,7 +60,9 @@ def whole_box(claim: Claim) -> Box:
             end.expr.data if end.expr.op == "number" else rounded(value, 15, up=not is_upper)
             for is_upper, (end, value) in enumerate(zip(span, inner, strict=True))
         )
-        box[name] = Side(min(low, high), high, (span[0].text, span[1].text))
+        if low > high:  # any box that could be listed would lie outside what its certificate covers
+            raise InputError(f"the range of '{name}' is too narrow to be written in decimals; give it one value")
+        box[name] = Side(low, high, (span[0].text, span[1].text))
     return box
 
 

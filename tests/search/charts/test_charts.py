@@ -170,3 +170,10 @@ def test_the_command(tmp_path, monkeypatch, capsys):
     }.items():
         status, _, err = run(capsys, "map", "p.toml", *arguments)
         assert status == 2 and message in err
+
+
+def test_a_range_that_holds_no_decimal_is_refused():
+    """The claim holds for q = π, but not on the nearest box that could be listed."""
+    narrow = cb.System({"x": "0"}, parameters={"a": [0, 1], "q": ["pi", "pi"]})
+    with pytest.raises(cb.InputError, match="the range of 'q' is too narrow"):
+        cb.chart(narrow, cb.Inequality("1e15*(q - 3.14159265358979) + a + x^2 > 0.4", BOX), resolution=0.5)
