@@ -30,7 +30,7 @@ def check(document, **options):
 def test_every_object_gets_its_order_back(arrange):
     mixed = {"evidence": {"z": [{"b": 1, "a": 2}, [{"a": 1, "b": 2}, 3], {}, {"c": {"y": 1, "x": 2}}], "key": []}}
     assert FROZEN
-    for document in [mixed, *(json.loads(path.read_bytes()) for path in FROZEN)]:
+    for document in [mixed, *(parse_json(path.read_bytes()) for path in FROZEN)]:
         text = json.dumps(moved(json.loads(certificate_of(document).text), arrange))
         assert json.dumps(parse_json(text.encode())) == json.dumps(document)
 

@@ -64,7 +64,9 @@ def test_jobs_and_hash_seeds():
     write("p.toml", EVERY_KIND)
     for jobs in ("1", "2"):
         done = run_apart([*COMMAND, "prove", "p.toml", "--out", jobs, "--jobs", jobs, "--json"], PYTHONHASHSEED=jobs)
-        assert (done.status, done.err) == (0, "") and json.loads(done.out)
+        # Whether binary64 checks first, and says so, depends on the machine's speed.
+        warnings = [line for line in done.err.splitlines() if "confirming in Arb" not in line]
+        assert (done.status, warnings) == (0, []) and json.loads(done.out)
     assert contents("1") == contents("2")
 
 

@@ -133,7 +133,9 @@ def test_settings_share_their_model(reactor):
     model = tables(ROOT / f"examples/{reactor}.toml")
     for path in PROOFS.glob(f"{reactor}*.toml"):
         keys = ["parameters", "definitions"] + ["dynamics"] * (path.stem != "reactor-as-printed")
-        assert [key for key in keys if tables(path)[key] != model[key]] == [], path.name
+        own = tables(path)
+        own["parameters"].pop("lead", None)  # of the schedule, not of the reactor
+        assert [key for key in keys if own[key] != model[key]] == [], path.name
 
 
 def test_the_index_is_current(tmp_path):

@@ -68,7 +68,9 @@ def test_solutions_are_checked_before_the_end_of_a_long_limit(wait):
         if stage == "checking":
             wait(85 if limits.seconds_left() > 50 else 0)
 
-    decision = driver._Decision(read_claim(BISTABLE, cb.Zeros(box=BOX)), Context(back_end(), progress=progress), 100)
+    decision = driver._Decision(
+        read_claim(BISTABLE, cb.Zeros(box=BOX)), Context(back_end(), progress=progress), 100, False
+    )
     with limits.time_limit(100):
         decision.run(None)
         assert decision.kept_count == 3
