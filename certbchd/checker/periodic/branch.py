@@ -82,7 +82,7 @@ class Branch:
         """To compare `tightly` takes new shots."""
         first, second = ((self.aims[index], self.shots[index]) for index in (piece, other))
         shooting = shooting_for(claim)
-        if first[0].plan == second[0].plan and first[0].nodes.shape == second[0].nodes.shape:
+        if _have_same_parts(first[0], second[0]):
             if _lies_in(*first, second[0], shared, arithmetic) or _lies_in(*second, first[0], shared, arithmetic):
                 return True
             narrow = _at_value(shooting, first[0], shared, arithmetic) if tightly else None
@@ -91,6 +91,11 @@ class Branch:
             return False
         narrow, other_narrow = (_at_value(shooting, aim, shared, arithmetic) for aim, _ in (first, second))
         return bool(narrow and other_narrow and _follows(narrow[1].start, *other_narrow, arithmetic))
+
+
+def _have_same_parts(aim: Aim, other: Aim) -> bool:
+    """The order of Taylor's method only decides how tightly a part is enclosed."""
+    return replace(aim.plan, order=other.plan.order) == other.plan and aim.nodes.shape == other.nodes.shape
 
 
 def _lies_in(aim: Aim, shot: Shot, host: Aim, shared: Floats, arithmetic: Arithmetic) -> bool:

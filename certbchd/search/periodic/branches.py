@@ -30,7 +30,7 @@ from .lyapunov import find_lyapunov
 from .spectrum import Spectrum, best_spectrum
 from .stiff_runs import Care
 
-ACCURACIES = (10, 1e-9), (14, 1e-13), (20, 2e-17)  # a Taylor order, and the relative error of a step
+ACCURACIES = (7, 1e-5), (10, 1e-9), (14, 1e-13), (20, 2e-17)  # a Taylor order, and the relative error of a step
 _MOST_BENT = 8  # ranges. With more, second derivatives cost more than the pieces that they save
 
 
@@ -91,7 +91,7 @@ class Prover:
     """Proves the solutions near a loop, on parts of one piece of the ranges, with one plan."""
 
     def __init__(
-        self, claim: Claim, loop: Loop, piece: Boxes, effort: Effort, care: Care = Care.FULL, fineness: int = 0
+        self, claim: Claim, loop: Loop, piece: Boxes, effort: Effort, care: Care = Care.FULL, fineness: int = 1
     ) -> None:
         """Raises SpreadTooFar if no one plan serves the piece. With ranges, `fineness` chooses from ACCURACIES."""
         self.effort, self.loop, self.shooting = effort, loop, shooting_for(claim)

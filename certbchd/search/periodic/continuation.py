@@ -17,7 +17,7 @@ class Hint:
     """What a piece hands on to its halves."""
 
     loop: Loop
-    fineness: int = 0
+    fineness: int = 1
     prover: Prover | None = None
     guess: Guess | None = None
     weights: Floats | None = None  # for the choice of the range to cut

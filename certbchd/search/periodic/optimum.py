@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from copy import copy
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -26,7 +28,7 @@ from ..writing import box_json, floats_text, plan_json, point_json, point_text, 
 from .branches import ACCURACIES, ProvedPiece, branch_of
 from .continuation import Hint, prove_piece
 from .orbit import MOST_CANDIDATES, Truncation, promising_first, verdict_on, written
-from .prospects import Prospect, close_look, first_look, widened, with_extremes
+from .prospects import Prospect, cheapened, close_look, first_look, widened, with_extremes
 from .simulation import Simulator
 from .starts import Starts
 
@@ -34,6 +36,7 @@ _DEFAULT_TOLERANCE = 1e-4  # of the value's size
 _GAP = 0.6  # of the tolerance; the rest is for rounding the design and the value
 _MOST_PIECES, _FINEST_UNPROVED, _FINEST = 50_000, 2.0**-16, 2.0**-44
 _MOST_ROUNDINGS = 8
+_DESIGN_ORDERS = 10  # more than the pieces have, as the design's figures are stated
 _PIECE_COST = 50_000  # operations that its bounds and extremes are worth, beyond its steps
 
 
@@ -150,10 +153,12 @@ class _Search:
         return (leaf for leaf in self.leaves if (leaf.lower <= lower).all() and (upper <= leaf.upper).all())
 
     def _design(self, values: list[fmpq]) -> _Design | None:
-        """With the plan of the piece that holds it, so that the two are easily linked."""
+        """With the steps of the piece that holds it, so that the two are easily linked."""
         claim, host = self.claim, next(self._hosts(values))
         assert host.hint.prover and host.hint.guess
-        proved, _ = host.hint.prover.attempt(*design_box(values), host.hint.guess)
+        prover = copy(host.hint.prover)
+        prover.plan = replace(prover.plan, order=prover.plan.order + _DESIGN_ORDERS)
+        proved, _ = prover.attempt(*design_box(values), host.hint.guess)
         if not proved:
             return None
         shot = widened(with_extremes(claim, proved).shot)
@@ -164,6 +169,14 @@ class _Search:
         is_feasible = np.isfinite([lower, upper]).all() and verdict_on(claim, proved, self.effort) == "proved"
         return _Design(values, proved, lower, upper) if is_feasible else None
 
+    def _require_accuracy(self, point: Floats, hint: Hint, tolerance: float | None) -> None:
+        """At a single value, all the width of the objective comes from the steps."""
+        if proved := prove_piece(self.claim, point, point, hint, self.effort)[0]:
+            shot = with_extremes(self.claim, proved).shot
+            lower, upper = priced_bounds(self.claim, Reason(), proved.arithmetic, proved.aim, shot)
+            if np.inf > upper - lower > (tolerance or _DEFAULT_TOLERANCE * abs(upper) or np.inf) / 20:
+                raise TooCoarse
+
     def _improve(self, leaves: list[_Piece]) -> None:
         """Tries the most promising designs, until one meets the demands."""
         for leaf in sorted(leaves, key=lambda leaf: -leaf.prospect.promise)[:3]:
@@ -173,8 +186,7 @@ class _Search:
             leaf.prospect.promise = -np.inf
             if design := self._design(self._in_ranges([rounded(value, 15) for value in point])):
                 self.best = design if not self.best or design.lower > self.best.lower else self.best
-                if design.upper - design.lower > self.tolerance / 20:
-                    raise TooCoarse
+                self._require_accuracy(design.proved.aim.centre, leaf.hint, self.tolerance)
                 return
 
     def _open(self) -> list[_Piece]:
@@ -195,6 +207,10 @@ class _Search:
                 self._improve(leaves)
 
     def run(self) -> Finding:
+        if self.root.hint.fineness < len(ACCURACIES) - 2:  # before the costly part, which a finer plan would repeat
+            self._require_accuracy(
+                self.root.hint.loop.parameters, self.root.hint, self.tolerance if self.claim.tolerance else None
+            )
         self._prove([self.root], "searching the ranges")
         bounds = [leaf.prospect.bound for leaf in self.leaves if np.isfinite(leaf.prospect.bound)]
         self.spread = float(np.median(np.abs(bounds))) if bounds else 0.0
@@ -237,6 +253,9 @@ class _Search:
         top = max(best.upper, *(leaf.prospect.bound for leaf in self.leaves))
         design, unit = self._shortest(best, top - 0.9 * tolerance), fmpq(10) ** math.floor(math.log10(tolerance / 25))
         low, high = (exact(design.lower) / unit).floor() * unit, (exact(max(top, design.upper)) / unit).ceil() * unit
+        for leaf in self.leaves:
+            assert leaf.proved
+            leaf.proved = cheapened(claim, leaf.proved, leaf.prospect.reason, top)
         truncation = Truncation(claim, self.effort) if claim.order else None
         zero = truncation.box(design.proved) if truncation else None
         if truncation and not zero:
@@ -266,7 +285,7 @@ class _Search:
             level_by_level += piece.cut[2:] if piece.cut else ()
         cuts = [piece.cut for piece in level_by_level]
         leaves = [(piece.proved, piece.prospect.reason) for piece in level_by_level if piece.proved]
-        plan, listed = leaves[0][0].aim.plan, []
+        plan, listed = Counter(proved.aim.plan for proved, _ in leaves).most_common(1)[0][0], []
         for proved, reason in leaves:
             why = {"prices": floats_text(reason.prices)} if reason.unmet is None else {"unmet": reason.unmet}
             own_plan = {} if proved.aim.plan == plan else {"plan": plan_json(proved.aim.plan)}

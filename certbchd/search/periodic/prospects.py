@@ -16,6 +16,8 @@ from ..effort import Effort
 from ..writing import shortened
 from .branches import ProvedPiece
 
+_LOW_ORDER = 6
+
 
 @dataclass
 class Prospect:
@@ -81,6 +83,21 @@ def close_look(claim: Claim, piece: ProvedPiece, first: Prospect, effort: Effort
     if offsets is not None and stability != "unknown":
         found.design, found.promise = aim.centre + offsets, min(own.objective(offsets) for own in linear)
     return found
+
+
+def cheapened(claim: Claim, piece: ProvedPiece, reason: Reason, best: float) -> ProvedPiece:
+    """At a low Taylor order, which is quicker to check, if the piece has room for that."""
+    aim, arithmetic = replace(piece.aim, plan=replace(piece.aim.plan, order=_LOW_ORDER)), piece.arithmetic
+    shot = (
+        None if reason.unmet == "stable" else shooting_for(claim).shoot(arithmetic, aim, reason.needs_extremes(claim))
+    )
+    if not (isinstance(shot, Shot) and (np.abs(shot.errors) < 0.95 * aim.radii).all()):
+        return piece
+    if isinstance(reason.unmet, int):
+        holds = is_unmet(claim, reason.unmet, arithmetic, aim, widened(shot))
+    else:
+        holds = priced_bounds(claim, reason, arithmetic, aim, widened(shot))[1] <= best
+    return replace(piece, aim=aim, shot=shot) if holds else piece
 
 
 class _Linear:
