@@ -73,9 +73,10 @@ class Designer:
                 dict.fromkeys(rounded(float(own), digits, up) for up in (None, True, False)) for own in best.values
             ]
             for corner in itertools.islice(itertools.product(*sides), _MOST_ROUNDINGS):
-                values = self._in_ranges(list(corner))
-                if values == best.values:
+                if list(corner) == best.values:
                     return best
+                if self._in_ranges(values := list(corner)) != values:
+                    continue
                 hosts = self.covering.holding(*design_box(values))
                 if values not in tried and all(host.prospect.bound >= least for host in hosts):
                     tried.append(values)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 
 import numpy as np
@@ -10,12 +9,9 @@ from flint import fmpq
 
 from ...checker.periodic.optimum import Reason, priced_bounds
 from ...checker.periodic.orbit import has_box, starts_in_box
-from ...checker.periodic.shooting import shooting_for
 from ...core.arithmetic import Floats
-from ...core.flow.transport import midpoints
 from ...core.numbers import exact, write_number
 from ...core.problem.claims import Claim
-from ...core.problem.region import Region
 from ..effort import Effort, Finding, Undecided
 from ..floats import approximate
 from ..writing import box_json, point_json, point_text
@@ -24,10 +20,8 @@ from .continuation import Hint, prove_piece
 from .coverings import Covering, Piece
 from .designs import Design, Designer
 from .loops import Loop
-from .orbit import MOST_CANDIDATES, Truncation, promising_first, written
+from .orbit import Truncation, among_solutions, written
 from .prospects import cheapened, close_look, with_extremes
-from .simulation import Simulator
-from .starts import Starts
 
 _DEFAULT_TOLERANCE = 1e-4  # of the value's size
 _GAP = 0.6  # of the tolerance; the rest is for rounding the design and the value
@@ -147,20 +141,4 @@ def _along(claim: Claim, loop: Loop, effort: Effort) -> Finding:
 
 
 def find(claim: Claim, effort: Effort) -> Finding:
-    parameters = midpoints(*Region.of(claim.model.ranges).outer(effort.exact))
-    starts = Starts(claim, Simulator(shooting_for(claim).automaton, effort), parameters)
-    refutation, undecided = None, None
-    effort.progress("looking for a periodic solution", 0.0)
-    for loop in itertools.islice(promising_first(claim, starts.candidates()), MOST_CANDIDATES):
-        try:
-            finding = _along(claim, loop, effort)
-        except Undecided as error:
-            undecided = undecided or error
-        else:
-            if finding.verdict == "proved":
-                return finding
-            refutation = refutation or finding
-        effort.progress("looking for a periodic solution", 0.0)
-    if refutation and not undecided:
-        return refutation
-    raise undecided or starts.none_found()
+    return among_solutions(claim, effort, lambda loop: _along(claim, loop, effort))

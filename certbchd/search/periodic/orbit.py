@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -28,7 +28,7 @@ from .loops import Loop
 from .simulation import Simulator
 from .starts import Starts, truncation_zero
 
-MOST_CANDIDATES = 6
+_MOST_CANDIDATES = 6
 
 
 def verdict_on(claim: Claim, proved: ProvedPiece, effort: Effort) -> str:
@@ -183,22 +183,31 @@ def promising_first(claim: Claim, loops: Iterator[Loop]) -> Iterator[Loop]:
     yield from (loop for _, loop in sorted(waiting, key=lambda pair: pair[0]))
 
 
-def find(claim: Claim, effort: Effort) -> Finding:
+def among_solutions(claim: Claim, effort: Effort, decide: Callable[[Loop], Finding]) -> Finding:
+    """The finding for the first periodic solution on which the claim is proved."""
     parameters = midpoints(*Region.of(claim.model.ranges).outer(effort.exact))
     starts = Starts(claim, Simulator(shooting_for(claim).automaton, effort), parameters)
     refutation, undecided = None, None
     effort.progress("looking for a periodic solution", 0.0)
     # The claim is that such a solution exists, so one that breaks a demand counts only if no other turns up.
-    for loop in itertools.islice(promising_first(claim, starts.candidates()), MOST_CANDIDATES):
+    for loop in itertools.islice(promising_first(claim, starts.candidates()), _MOST_CANDIDATES):
         try:
-            verdict, entry, evidence, _ = prove_branch(claim, loop, effort)
+            finding = decide(loop)
         except Undecided as error:
             undecided = undecided or error
         else:
-            if verdict == "proved":
-                return Finding(verdict, {"orbits": [entry]}, evidence)
-            refutation = refutation or Finding(verdict, {"orbits": [entry]}, evidence)
+            if finding.verdict == "proved":
+                return finding
+            refutation = refutation or finding
         effort.progress("looking for a periodic solution", 0.0)
     if refutation and not undecided:
         return refutation
     raise undecided or starts.none_found()
+
+
+def find(claim: Claim, effort: Effort) -> Finding:
+    def decide(loop: Loop) -> Finding:
+        verdict, entry, evidence, _ = prove_branch(claim, loop, effort)
+        return Finding(verdict, {"orbits": [entry]}, evidence)
+
+    return among_solutions(claim, effort, decide)

@@ -109,6 +109,20 @@ def test_a_dose_under_a_limit_on_its_peak():
     assert holds(genuine(tables), 4 * (1 - math.exp(-1)), "1e-3")
 
 
+def test_a_threshold_of_an_event_as_the_design():
+    """The mean of x is 3 times the duty, so the objective is greatest at the duty 0.3."""
+    tables = problem(
+        "optimum", {"x": "3*s - x"}, parameters={"a": ["1.1", "1.3"]}, schedule={"period": 1, "controls": {"s": [1]}},
+        means={"m": "x", "duty": "s"}, maximize="m - 5*duty^2", tolerance="1e-3",
+    )  # fmt: skip
+    assert holds(genuine(tables | {"events": {"off": {"when": "x >= a", "set": {"s": "0"}}}}), 0.45, "1e-3")
+
+
+def test_a_design_at_an_irrational_end_is_short():
+    tables = problem("optimum", {"x": "a - x"}, parameters={"a": [1, "pi"]}, means={"m": "x"}, maximize="m")
+    assert genuine(tables)["result"]["parameters"] == {"a": "3.1415"}
+
+
 def test_no_feasible_value_is_a_refutation():
     document = genuine(lag(maximize="m", require=["m >= 0.6", "d <= 0.4"]), "refuted")
     assert "at no value on it is it true that m >= 0.6 and d <= 0.4" in accepted(document)
