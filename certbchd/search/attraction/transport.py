@@ -63,7 +63,9 @@ class _Route:
         self.tolerance = _TOLERANCE * max(1 - spectral_radius(monodromy), 1e-3)
         self.plan, self.units = carrier.least_wrapping(carrier.base_plan(_ORDER, self.tolerance), trial, goal)
         self.evidence |= {"plan": plan_json(self.plan), "scale": floats_text(self.units)}
-        self.degree = 1 + (not claim.model.is_hybrid and len(claim.model.names) <= _MOST_BENDING_VARIABLES)
+        self.may_bend = not claim.model.is_hybrid and len(claim.model.names) <= _MOST_BENDING_VARIABLES
+        # Beyond the plane a Taylor model costs as much to check as five boxes, so it waits for a hard stage.
+        self.degree = 1 + (self.may_bend and len(claim.model.names) <= 2)
 
     def stage(
         self, source: Frame | None, target: Frame, periods: int, most_boxes: float = math.inf, expected: int = 1
@@ -118,6 +120,9 @@ class _Route:
             if found:
                 frames, stages = [*frames, following[0]], [*stages, found[0]]
                 cloud, leaves, misses = following[2], found[1], 0
+            if self.may_bend and self.degree == 1 and (not found or leaves > _HARD / 2):
+                self.degree, leaves = 2, 1
+                continue
             patience = patience - 1 if found else 4  # stages to go before the next try at a higher ambition
             step = -1 if not found or leaves > _HARD else int(leaves <= 4 * _EASY and patience <= 0)
             ambition = min(max(ambition + step, 0), len(AMBITIONS) - 1)
