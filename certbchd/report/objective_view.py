@@ -97,6 +97,6 @@ def draw_objective(ax: Axes, scene: Scene) -> None:
     if design := result.get("parameters"):
         mark = [*(ends(design[names[k]])[0] for k in plane), sum(ends(result["value"])) / 2][:2]
         ax.plot(*mark, "*", color=RED, markeredgecolor=INK, markersize=11, label="design", clip_on=False, zorder=5)
-    note = f"best at {values_text(design)}" if design else "no value meets the constraints"
+    note = f"design at {values_text(design)}" if design else "no value on this branch meets the constraints"
     set_title(ax, "Objective", note, "other ranges projected" * (len(names) > 2))
     add_legend(ax)

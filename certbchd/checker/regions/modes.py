@@ -150,9 +150,9 @@ def _mode(claim: Claim, phase: int, controls: Values, is_scheduled: bool) -> Mod
         )
         G = Field(tuple(new.get(state, variable(state)) for state in model.states), ())
         needed, name = _put(conditions_of(dict(event.sets).values()), controls), _event_name(event)
-        # It may fire on the edge of a step, where `when` does not hold yet. Only a continuous G carries over to there.
-        is_unclear = has_steps(part.expr for part in when) and has_steps(G.components)
-        require(not is_unclear, f"{name} has `if` both in its conditions and in its new values; make it two events")
+        # It could fire on the edge of a step, where `when` does not hold, and which the goals would leave out.
+        is_continuous = not has_steps(with_corners([part.expr for part in when]))
+        require(is_continuous, f"the conditions of {name} may be discontinuous; write them without `if`")
         reset = Reset(replace(G, conditions=needed), replace(domain, where=(*domain.where, *when)), name)
         triggers.append(Trigger(when, reset if sets_states else None, needed, name, sets_controls))
         # The mode surely ends where the event holds, if that changes a control or makes the event stop holding.

@@ -194,8 +194,9 @@ def test_a_storage_cannot_use_a_range_of_the_schedule_alone():
     assert_rejected(altered(document, {"result.storage": "D*x"}), "result.storage")
 
 
-def test_a_reset_on_the_edge_of_a_step_is_not_overlooked():
-    """The event fires at x = 1, where its new value is 5."""
-    events = {"e": {"when": "if(x > 1, 1, -1) > 0", "set": {"x": "if(x > 1, 0, 5)"}}}
-    tables = problem("invariance", {"x": "3/2 - x"}, box={"x": [0, 2]}) | {"events": events}
-    assert_rejected(forged(tables, "proved", {}, covers=[]), "make it two events")
+@pytest.mark.parametrize("new", ["if(x > 1, 0, 5)", "x - 1", "0*log(x - 1)"])
+def test_a_reset_on_the_edge_of_a_step_is_not_overlooked(new):
+    """The event fires at x = 1, where its condition does not hold yet."""
+    events = {"e": {"when": "if(x > 1, 1, -1) > 0", "set": {"x": new}}}
+    tables = problem("invariance", {"x": "3/2 - x"}, box={"x": [0, 2]}, where="x > 0") | {"events": events}
+    assert_rejected(forged(tables, "proved", {}, covers=[]), "write them without `if`")
