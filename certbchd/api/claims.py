@@ -79,8 +79,8 @@ class Remainder(Claim):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Orbit(Claim):
-    """The switched system has a locally unique periodic solution, whose means and extremes satisfy `require`."""
+class _OrbitKeys:
+    """It is no Claim, so that it makes no kind of its own."""
 
     near: Mapping[Any, Any] | None = None
     order: int | None = None
@@ -94,22 +94,18 @@ class Orbit(Claim):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Optimum(Claim):
+class Orbit(_OrbitKeys, Claim):
+    """The switched system has a locally unique periodic solution, whose means and extremes satisfy `require`."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Optimum(_OrbitKeys, Claim):
     """The best value of an expression in a periodic solution's figures, over the ranges, subject to `require` and
     `stable`, is enclosed within `tolerance`."""
 
     maximize: Any = None
     minimize: Any = None
     tolerance: Any = None
-    near: Mapping[Any, Any] | None = None
-    order: int | None = None
-    stable: bool | None = None
-    means: Mapping[Any, Any] | None = None
-    require: Any = None
-    box: Box | None = None
-    periods: int | None = None
-    highest: Mapping[Any, Any] | None = None
-    lowest: Mapping[Any, Any] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
